@@ -1,0 +1,108 @@
+package scan
+
+import (
+	"bytes"
+	"compress/flate"
+	"encoding/xml"
+	"io"
+	"slices"
+
+	"github.com/crewjam/saml"
+)
+
+const blockSize = 64 << 10
+
+// A block holds the canonical XML of a few whole entities.
+type block struct {
+	data     []byte
+	deflated bool
+}
+
+// A store keeps entities' XML for later. Kept as it is, a federation would
+// take twice its file size in heap, so full blocks are deflated, on a second
+// goroutine while the first reads on.
+type store struct {
+	current *block
+	full    chan *block
+	spare   chan []byte
+	done    chan struct{}
+}
+
+func (s *store) begin(parent *group) Fragment {
+	if s.current != nil && len(s.current.data) >= blockSize {
+		if s.full == nil {
+			s.full, s.spare, s.done = make(chan *block, 2), make(chan []byte, 4), make(chan struct{})
+			go s.deflate()
+		}
+		s.full <- s.current
+		s.current = nil
+	}
+	if s.current == nil {
+		s.current = &block{}
+		select {
+		case s.current.data = <-s.spare:
+		default:
+		}
+	}
+	return Fragment{block: s.current, start: len(s.current.data), parent: parent}
+}
+
+func (s *store) deflate() {
+	defer close(s.done)
+	var out bytes.Buffer
+	w, _ := flate.NewWriter(&out, flate.BestSpeed) // the level is valid
+	for b := range s.full {
+		out.Reset()
+		w.Reset(&out)
+		_, _ = w.Write(b.data) // a bytes.Buffer never fails
+		_ = w.Close()
+		select {
+		case s.spare <- b.data[:0]:
+		default:
+		}
+		b.data, b.deflated = bytes.Clone(out.Bytes()), true
+	}
+}
+
+// close waits until no block changes any more.
+func (s *store) close() {
+	if s.full != nil {
+		close(s.full)
+		<-s.done
+	}
+}
+
+// A Fragment is one entity's XML: the very bytes that were digested.
+type Fragment struct {
+	block  *block
+	start  int
+	parent *group
+}
+
+// Decode parses the entity into a new descriptor.
+func (f Fragment) Decode() (*saml.EntityDescriptor, error) {
+	var body io.Reader = bytes.NewReader(f.block.data)
+	if f.block.deflated {
+		body = flate.NewReader(body)
+	}
+	if _, err := io.CopyN(io.Discard, body, int64(f.start)); err != nil {
+		return nil, err
+	}
+	// The enclosing groups' start tags declare the prefixes that it inherits.
+	parts := []io.Reader{body}
+	for g := f.parent; g != nil; g = g.parent {
+		parts = append(parts, bytes.NewReader(g.tag))
+	}
+	slices.Reverse(parts)
+	d := xml.NewDecoder(io.MultiReader(parts...))
+	for range len(parts) - 1 {
+		if _, err := d.Token(); err != nil {
+			return nil, err
+		}
+	}
+	descriptor := new(saml.EntityDescriptor)
+	if err := d.Decode(descriptor); err != nil {
+		return nil, err
+	}
+	return descriptor, nil
+}
