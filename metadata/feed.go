@@ -46,22 +46,33 @@ type Feed struct {
 	lastError   error
 }
 
-// NewFeed checks cfg and starts loading. Lookups wait for the first load, and
-// [Feed.Ready] says how it went. Call [Feed.Close] when done.
-func NewFeed(cfg FeedConfig) (*Feed, error) {
+// Validate returns the error that [NewFeed] would, and starts nothing.
+func (cfg FeedConfig) Validate() error {
+	_, err := cfg.check()
+	return err
+}
+
+// check fills in the defaults, and returns the source's name for messages.
+func (cfg *FeedConfig) check() (name string, err error) {
 	var errs field.Errors
-	name := cfg.File
+	name = cfg.File
 	if (cfg.URL == "") == (cfg.File == "") {
 		errs.Add("url", errors.New("give either a url or a file"))
 	} else if cfg.URL != "" {
-		var err error
 		name, err = checkURL(cfg.URL)
 		errs.Add("url", err)
 	}
 	cfg.Options.check(&errs)
 	cfg.FetchOptions.check(&errs)
-	if len(errs) > 0 {
-		return nil, errs
+	return name, errs.Err()
+}
+
+// NewFeed checks cfg and starts loading. Lookups wait for the first load, and
+// [Feed.Ready] says how it went. Call [Feed.Close] when done.
+func NewFeed(cfg FeedConfig) (*Feed, error) {
+	name, err := cfg.check()
+	if err != nil {
+		return nil, err
 	}
 	ctx, stop := context.WithCancel(context.Background())
 	ready, markReady := context.WithCancel(context.Background())

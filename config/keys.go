@@ -1,0 +1,70 @@
+package config
+
+import (
+	"github.com/affilmap/affilmap/samlmap"
+)
+
+// policy is the file's whole schema. Values are checked where they are used, in
+// samlmap and metadata; only their YAML shape is checked here.
+func (d *decoder) policy(root node) (cfg samlmap.Config, sources []source) {
+	d.mapping(keys{
+		"community": d.mapping(keys{
+			"scopes":    list(d, &cfg.Community.Scopes, text),
+			"freshness": window(d, &cfg.Community.Freshness),
+			"raf":       boolean(d, &cfg.Community.RAF),
+		}),
+		"home": d.mapping(keys{
+			"extra_affiliations": list(d, &cfg.Home.ExtraAffiliations, text),
+			"imply_member":       boolean(d, &cfg.Home.ImplyMember),
+			"infer":              text(d, &cfg.Home.Infer),
+		}),
+		"metadata":  list(d, &sources, sourceKeys),
+		"upstreams": list(d, &cfg.Upstreams, upstreamKeys),
+		"release":   text(d, &cfg.Release),
+		"services":  list(d, &cfg.Services, serviceKeys),
+	})(root)
+	return cfg, sources
+}
+
+func sourceKeys(d *decoder, s *source) reader {
+	read := d.mapping(keys{
+		"url":               text(d, &s.URL),
+		"file":              text(d, &s.File),
+		"mdq":               text(d, &s.mdq),
+		"certs":             list(d, &s.certs, text),
+		"insecure_unsigned": boolean(d, &s.InsecureUnsigned),
+		"allow_weak_crypto": boolean(d, &s.AllowWeakCrypto),
+		"cache_dir":         text(d, &s.CacheDir),
+		"max_size":          size(d, &s.MaxSize),
+		"max_validity":      duration(d, &s.MaxValidity),
+		"refresh":           duration(d, &s.Refresh),
+		"timeout":           duration(d, &s.Timeout),
+	})
+	return func(n node) {
+		s.path = n.path
+		read(n)
+	}
+}
+
+func upstreamKeys(d *decoder, u *samlmap.Upstream) reader {
+	scopes := list(d, &u.Scopes, text)
+	return d.mapping(keys{
+		"issuer":                 text(d, &u.Issuer),
+		"registration_authority": text(d, &u.RegistrationAuthority),
+		"freshness":              window(d, &u.Freshness),
+		"proxy":                  boolean(d, &u.Proxy),
+		"scopes": func(n node) {
+			if scopes(n); n.empty() { // the two readings release different values
+				d.fail(n, "has no value; write [] to allow no scope, or remove the key to use metadata")
+			}
+		},
+	})
+}
+
+func serviceKeys(d *decoder, s *samlmap.ServicePolicy) reader {
+	return d.mapping(keys{
+		"id":               text(d, &s.ID),
+		"release":          text(d, &s.Release),
+		"legacy_vpea_name": boolean(d, &s.LegacyVPEAName),
+	})
+}

@@ -1,0 +1,131 @@
+package config
+
+import (
+	"bytes"
+	"cmp"
+	"errors"
+	"fmt"
+	"io"
+	"maps"
+	"slices"
+	"strings"
+
+	"github.com/agnivade/levenshtein"
+	"go.yaml.in/yaml/v3"
+
+	"github.com/affilmap/affilmap/internal/field"
+	"github.com/affilmap/affilmap/internal/textfile"
+)
+
+// A node is a YAML value and its place, as in "upstreams[1].scopes".
+type node struct {
+	*yaml.Node
+	path string
+}
+
+func (n node) empty() bool { return n.ShortTag() == "!!null" }
+
+func parse(data []byte) (node, error) {
+	text, err := textfile.Decode(data)
+	if err != nil {
+		return node{}, err
+	}
+	in := yaml.NewDecoder(bytes.NewReader(text))
+	var root *yaml.Node
+	for {
+		var doc yaml.Node
+		switch err := in.Decode(&doc); {
+		case errors.Is(err, io.EOF) && root == nil:
+			return node{}, errors.New("the policy is empty; it needs at least community.scopes")
+		case errors.Is(err, io.EOF):
+			return node{Node: root}, nil
+		case err != nil:
+			return node{}, err
+		case node{Node: doc.Content[0]}.empty():
+		case root != nil:
+			return node{}, fmt.Errorf("line %d: a second YAML document; a policy is one", doc.Line)
+		default:
+			root = doc.Content[0]
+		}
+	}
+}
+
+// A decoder walks the YAML by hand. The library's own decoding stops short of
+// what an operator needs: every mistake at once, each with its line.
+type decoder struct {
+	lines    map[string]int // by path
+	mistakes []mistake
+	visited  int
+}
+
+// A reader stores one value, or records why it cannot.
+type reader func(node)
+
+type keys map[string]reader
+
+// visit follows an alias, and calls read unless aliases have multiplied the
+// file beyond what its size limit could hold.
+func (d *decoder) visit(read reader, value *yaml.Node, path string, line int) {
+	const maxValues = 1 << 20
+	d.lines[path] = line
+	if d.visited++; d.visited < maxValues {
+		read(node{cmp.Or(value.Alias, value), path})
+	} else if d.visited == maxValues {
+		d.fail(node{value, path}, "the policy has more than the limit of 1,048,576 values")
+	}
+}
+
+func (d *decoder) mapping(known keys) reader {
+	return func(n node) {
+		if n.empty() {
+			return
+		}
+		names := slices.Sorted(maps.Keys(known))
+		if n.Kind != yaml.MappingNode {
+			d.fail(n, "want keys with values; the keys are %s", strings.Join(names, ", "))
+			return
+		}
+		seen := map[string]int{}
+		for pair := range slices.Chunk(n.Content, 2) {
+			key := cmp.Or(pair[0].Alias, pair[0])
+			read, line := known[key.Value], pair[0].Line
+			switch {
+			case key.ShortTag() == "!!merge":
+				d.add(line, n.path, errors.New("YAML merge keys (<<) are not supported; write the keys out"))
+			case read == nil:
+				d.add(line, n.path, fmt.Errorf("unknown key %.50q; the nearest is %q", key.Value, nearest(key.Value, names)))
+			case seen[key.Value] > 0:
+				d.add(line, n.path, fmt.Errorf("duplicate key %q, first on line %d", key.Value, seen[key.Value]))
+			default:
+				seen[key.Value] = line
+				d.visit(read, pair[1], strings.TrimPrefix(n.path+"."+key.Value, "."), line)
+			}
+		}
+	}
+}
+
+func nearest(key string, known []string) string {
+	key = strings.ToLower(key[:min(len(key), 50)])
+	distance := func(name string) int {
+		if strings.Contains(name, key) || strings.Contains(key, name) { // "insecure", "certs_file"
+			return 0
+		}
+		return levenshtein.ComputeDistance(key, name)
+	}
+	return slices.MinFunc(known, func(a, b string) int { return distance(a) - distance(b) })
+}
+
+func list[T any](d *decoder, into *[]T, item func(*decoder, *T) reader) reader {
+	return func(n node) {
+		switch {
+		case n.empty():
+		case n.Kind != yaml.SequenceNode:
+			d.fail(n, `want a list: write [a, b], or start each item with "- "`)
+		default:
+			*into = make([]T, len(n.Content))
+			for i, value := range n.Content {
+				d.visit(item(d, &(*into)[i]), value, field.Item(n.path, i), value.Line)
+			}
+		}
+	}
+}

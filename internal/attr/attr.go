@@ -1,0 +1,89 @@
+// Package attr holds the names of the attributes that affilmap reads or writes.
+package attr
+
+import "strings"
+
+// An ID is one attribute, whatever it is called.
+type ID uint8
+
+// The attributes. Those after Assurance matter only to inference and to RAF.
+const (
+	Other ID = iota
+	EPSA
+	VPEA
+	Assurance
+	EPA
+	EPPA
+	HomeOrganization
+	EPPN
+	Count
+)
+
+// URIFormat is the NameFormat of an attribute that is named by its OID.
+const URIFormat = "urn:oasis:names:tc:SAML:2.0:attrname-format:uri"
+
+// Names are what one attribute is called.
+type Names struct {
+	OID   string // the Name that we write
+	Old   string // an older Name
+	Short string // the FriendlyName, which some IdPs use as the Name
+	Claim string // the OIDC claim, and the scope that asks for it
+}
+
+// Names returns id's names.
+func (id ID) Names() Names {
+	const eduPerson, mace = "urn:oid:1.3.6.1.4.1.5923.1.1.1.", "urn:mace:dir:attribute-def:"
+	switch id {
+	case EPSA:
+		return Names{eduPerson + "9", mace + "eduPersonScopedAffiliation", "eduPersonScopedAffiliation", "eduperson_scoped_affiliation"}
+	case VPEA: // voPerson 2.0.0 moved it from the OID of 1.1.0, which the guideline cites
+		return Names{"urn:oid:1.3.6.1.4.1.25178.4.1.11", "urn:oid:1.3.6.1.4.1.34998.3.3.1.11", "voPersonExternalAffiliation", "voperson_external_affiliation"}
+	case Assurance:
+		return Names{eduPerson + "11", mace + "eduPersonAssurance", "eduPersonAssurance", "eduperson_assurance"}
+	case EPA:
+		return Names{eduPerson + "1", mace + "eduPersonAffiliation", "eduPersonAffiliation", "eduperson_affiliation"}
+	case EPPA:
+		return Names{eduPerson + "5", mace + "eduPersonPrimaryAffiliation", "eduPersonPrimaryAffiliation", "eduperson_primary_affiliation"}
+	case HomeOrganization:
+		return Names{"urn:oid:1.3.6.1.4.1.25178.1.2.9", "urn:mace:terena.org:attribute-def:schacHomeOrganization", "schacHomeOrganization", "schac_home_organization"}
+	case EPPN:
+		return Names{eduPerson + "6", mace + "eduPersonPrincipalName", "eduPersonPrincipalName", "eduperson_principal_name"}
+	default:
+		return Names{}
+	}
+}
+
+// Identify returns the attribute that a SAML Name stands for.
+func Identify(name string) ID {
+	for id := EPSA; id < Count; id++ {
+		if n := id.Names(); name == n.OID || name == n.Old || equalFold(name, n.Short) {
+			return id
+		}
+	}
+	return Other
+}
+
+// Resemble returns the attribute that a lax reader could take name for: any of
+// its names, padded or in any case. It is for removing and for warning.
+func Resemble(name string) ID {
+	name = Trim(name)
+	for id := EPSA; id < Count; id++ {
+		if n := id.Names(); equalFold(name, n.OID) || equalFold(name, n.Old) || equalFold(name, n.Short) || equalFold(name, n.Claim) {
+			return id
+		}
+	}
+	return Other
+}
+
+// IsATP reports whether an assurance value lies under the ATP prefix of AARC or
+// of RAF, padded or in any case.
+func IsATP(value string) bool {
+	value = strings.ToLower(Trim(value))
+	return strings.HasPrefix(value, "https://aarc-community.org/assurance/atp/") || strings.HasPrefix(value, "https://refeds.org/assurance/atp/")
+}
+
+// equalFold folds ASCII only: a rune that folds to an ASCII letter is longer.
+func equalFold(s, ascii string) bool { return len(s) == len(ascii) && strings.EqualFold(s, ascii) }
+
+// Trim removes XML white space from both ends of s.
+func Trim(s string) string { return strings.Trim(s, " \t\r\n") }

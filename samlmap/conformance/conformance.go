@@ -1,0 +1,133 @@
+// Package conformance judges what a proxy released against AARC-G025.
+//
+//	findings, err := conformance.CheckAssertion(assertion, proxy.Scopes)
+//	for _, f := range findings {
+//		if f.Level != conformance.Advice {
+//			t.Error(f)
+//		}
+//	}
+//
+// It does not use the mapper, so it can judge the mapper as well as any other
+// proxy. It sees only the output: it cannot tell whether a value or a window
+// is true.
+package conformance
+
+import (
+	"errors"
+	"fmt"
+	"maps"
+	"slices"
+
+	"github.com/crewjam/saml"
+
+	"github.com/affilmap/affilmap/internal/attr"
+	"github.com/affilmap/affilmap/metadata"
+)
+
+// A Level says what a [Finding] breaks.
+type Level string
+
+// The levels.
+const (
+	Must   Level = "must"   // a MUST of the guideline or of a specification that it cites
+	Should Level = "should" // a SHOULD
+	Advice Level = "advice" // only this project's advice
+)
+
+// A Code names a kind of [Finding]. docs/command.md lists them.
+type Code string
+
+// A Finding is one fault in a release.
+type Finding struct {
+	Level     Level  `json:"level"`
+	Code      Code   `json:"code"`
+	Source    string `json:"source"`    // the section or specification
+	Attribute string `json:"attribute"` // the short name, such as "eduPersonScopedAffiliation"
+	Value     string `json:"value"`     // the value or name at fault; outside text
+	Problem   string `json:"problem"`
+}
+
+func (f Finding) String() string {
+	return fmt.Sprintf("%s (%s): %s %.400q: %s", f.Level, f.Source, f.Attribute, f.Value, f.Problem)
+}
+
+// CheckAssertion judges an assertion, given the scopes in the metadata of the
+// proxy that issued it.
+func CheckAssertion(assertion *saml.Assertion, proxyScopes metadata.ScopeSet) ([]Finding, error) {
+	if assertion == nil {
+		return nil, errors.New("the assertion is nil")
+	}
+	var attributes []saml.Attribute
+	for _, statement := range assertion.AttributeStatements {
+		attributes = append(attributes, statement.Attributes...)
+	}
+	var j judge
+	for _, a := range attributes {
+		if id := attr.Resemble(a.Name); a.Name == id.Names().OID {
+			j.properlyNamed[id] = true
+		}
+	}
+	for _, a := range attributes {
+		j.samlName(a)
+		for _, v := range a.Values {
+			j.add(attr.Resemble(a.Name), attr.ClaimValue{Text: v.Value, NotString: v.Nil || v.NameID != nil})
+		}
+	}
+	return j.verdict(proxyScopes)
+}
+
+// CheckClaims is [CheckAssertion] for a JSON object of OIDC claims.
+func CheckClaims(claimsJSON []byte, proxyScopes metadata.ScopeSet) ([]Finding, error) {
+	claims, err := attr.ParseClaims(claimsJSON)
+	if err != nil {
+		return nil, err
+	}
+	var j judge
+	for _, name := range slices.Sorted(maps.Keys(claims)) {
+		id := attr.Resemble(name)
+		values, array := claims.Values(name)
+		for _, v := range values {
+			j.add(id, v)
+		}
+		if !ours(id) {
+			continue
+		}
+		if want := id.Names().Claim; name != want {
+			_, j.properlyNamed[id] = claims[want]
+			j.wrongName(id, "AARC-G025 §3.2", name, "services look for the claim "+want)
+		}
+		if !array && !values[0].NotString {
+			j.found(Finding{Advice, "not-an-array", "AARC-G025 §3.2", id.Names().Short, name, "the claim is multi-valued; write it as an array"})
+		}
+	}
+	return j.verdict(proxyScopes)
+}
+
+func ours(id attr.ID) bool { return id == attr.EPSA || id == attr.VPEA || id == attr.Assurance }
+
+func (j *judge) samlName(a saml.Attribute) {
+	const source = "AARC-G025 §3.1"
+	id := attr.Resemble(a.Name)
+	switch friendly, names := attr.Resemble(a.FriendlyName), id.Names(); {
+	case id == attr.Other && ours(friendly):
+		j.wrongName(friendly, source, a.Name, "only the FriendlyName is right, and services look for the Name "+friendly.Names().OID)
+	case !ours(id):
+	case id == attr.VPEA && a.Name == names.Old:
+		if !j.properlyNamed[id] {
+			j.found(Finding{Advice, "legacy-name", "voPerson 2.0.0", names.Short, a.Name, "this is the OID of voPerson 1.1; deployed services look for " + names.OID})
+		}
+	case a.Name != names.OID:
+		j.wrongName(id, source, a.Name, "services look for the Name "+names.OID)
+	case a.NameFormat != attr.URIFormat:
+		j.found(Finding{Advice, "name-format", source, names.Short, a.NameFormat, "an OID name goes with the NameFormat " + attr.URIFormat})
+	}
+}
+
+// wrongName is only advice where the right name is there too.
+func (j *judge) wrongName(id attr.ID, source, name, problem string) {
+	level := Should
+	if j.properlyNamed[id] {
+		level = Advice
+	}
+	j.found(Finding{level, "wrong-name", source, id.Names().Short, name, problem})
+}

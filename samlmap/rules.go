@@ -1,0 +1,77 @@
+package samlmap
+
+import (
+	"cmp"
+	"errors"
+	"fmt"
+	"slices"
+	"strings"
+
+	"github.com/affilmap/affilmap/affiliation"
+	"github.com/affilmap/affilmap/metadata"
+)
+
+// A refusal is why a check fails. The zero refusal is a pass, so cmp.Or gives
+// the first failure of several checks.
+type refusal struct {
+	reason Reason
+	detail string
+}
+
+func (r refusal) refused() bool { return r.reason != "" }
+
+func checkSyntax(text string) (affiliation.Value, refusal) {
+	v, err := affiliation.Parse(text)
+	switch {
+	case errors.Is(err, affiliation.ErrUnscoped):
+		return v, refusal{Unscoped, "the value has no @scope"}
+	case err != nil:
+		return v, malformed(err)
+	}
+	return v, refusal{}
+}
+
+// malformed leaves out the quoted value, which the decision holds anyway.
+func malformed(err error) refusal { return refusal{Malformed, cmp.Or(errors.Unwrap(err), err).Error()} }
+
+func (h *Home) checkKind(kind affiliation.Kind) refusal {
+	if kind.Standard() || slices.Contains(h.ExtraAffiliations, kind) {
+		return refusal{}
+	}
+	return refusal{UnknownAffiliation, fmt.Sprintf("%s is neither in the eduPerson vocabulary nor in home.extra_affiliations", kind)}
+}
+
+func checkCommunityKind(kind affiliation.Kind) refusal {
+	if kind.Standard() {
+		return refusal{}
+	}
+	return refusal{UnknownAffiliation, fmt.Sprintf("%s is not in the eduPerson vocabulary, and a stock Shibboleth SP drops it from ePSA", kind)}
+}
+
+// G025 §2.1: filter by the scopes in the issuer's metadata, or by a local list.
+func (u *upstream) checkScope(scope affiliation.Scope) refusal {
+	if u.scopes.Allows(scope) {
+		return refusal{}
+	}
+	whose := "the IdP's"
+	if u.local {
+		whose = "those that the policy lists for the issuer"
+	} else if u.proxy {
+		whose = "the proxy's"
+	}
+	detail := fmt.Sprintf("scope %s is not among %s: %s", scope, whose, u.scopes)
+	for _, parent, ok := strings.Cut(string(scope), "."); ok; _, parent, ok = strings.Cut(parent, ".") {
+		if u.scopes.Allows(affiliation.Scope(parent)) {
+			return refusal{ScopeNotAllowed, detail + "; it is a subdomain of " + parent + ", and a scope covers no subdomain"}
+		}
+	}
+	return refusal{ScopeNotAllowed, detail}
+}
+
+// G025 §2.2: services keep ePSA only in the scopes that the proxy publishes.
+func checkCommunity(v affiliation.Value, published metadata.ScopeSet) refusal {
+	if why := checkCommunityKind(v.Kind()); why.refused() || published.Allows(v.Scope()) {
+		return why
+	}
+	return refusal{NotCommunityScope, fmt.Sprintf("scope %s is not among the community's: %s", v.Scope(), published)}
+}
