@@ -51,8 +51,11 @@ func Load(path string, opts Options) (*Policy, error) {
 	if err != nil {
 		return nil, err
 	}
-	dir, err := filepath.Abs(filepath.Dir(path))
-	if err != nil {
+	dir := filepath.Dir(path)
+	if dir == "/dev" || dir == "/dev/fd" { // standard input or a pipe has no folder
+		dir = "."
+	}
+	if dir, err = filepath.Abs(dir); err != nil {
 		return nil, err
 	}
 	root, err := parse(data)

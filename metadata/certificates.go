@@ -8,7 +8,6 @@ import (
 	"encoding/pem"
 	"errors"
 	"fmt"
-	"regexp"
 
 	"github.com/affilmap/affilmap/internal/textfile"
 )
@@ -27,21 +26,14 @@ func ReadCertificates(path string) ([]*x509.Certificate, error) {
 	return certs, nil
 }
 
-// Pasting indents lines, and joining files leaves byte-order marks between them.
-var pemPadding = regexp.MustCompile(`(?m)^[ \t\x{feff}]+`)
-
 func parseCertificates(data []byte) ([]*x509.Certificate, error) {
 	if certs, err := parseDER(data); err == nil {
 		return certs, nil
 	}
-	// Text around PEM blocks may be in any code page.
-	if text, err := textfile.Decode(data); err == nil {
-		data = text
-	}
+	data = textfile.PEM(data)
 	if der, err := base64.StdEncoding.DecodeString(string(bytes.Join(bytes.Fields(data), nil))); err == nil && len(der) > 0 {
 		return parseDER(der)
 	}
-	data = pemPadding.ReplaceAll(bytes.ReplaceAll(data, []byte("\r"), []byte("\n")), nil)
 	var certs []*x509.Certificate
 	holds := "neither PEM nor DER"
 	for block, rest := pem.Decode(data); block != nil; block, rest = pem.Decode(rest) {

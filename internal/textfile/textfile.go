@@ -108,11 +108,25 @@ func Decode(data []byte) ([]byte, error) {
 	return text, nil
 }
 
+// Pasting indents lines, and joining files leaves byte-order marks between them.
+var pemPadding = regexp.MustCompile(`(?m)^[ \t\x{feff}]+`)
+
+// PEM returns data as encoding/pem needs it. Text around the blocks may be in
+// any code page.
+func PEM(data []byte) []byte {
+	if text, err := Decode(data); err == nil {
+		data = text
+	}
+	data = bytes.ReplaceAll(bytes.ReplaceAll(data, []byte("\r\n"), []byte("\n")), []byte("\r"), []byte("\n"))
+	return pemPadding.ReplaceAll(data, nil)
+}
+
 // ReadAll reads a login, policy, certificate or key, which is at most 8 MiB.
+// Like io.ReadAll, it returns what it read beside an error.
 func ReadAll(r io.Reader) ([]byte, error) {
 	data, err := io.ReadAll(io.LimitReader(r, maxSize+1))
 	if len(data) > maxSize {
-		return nil, errors.New("the file is larger than the limit of 8 MiB")
+		return data, errors.New("the file is larger than the limit of 8 MiB")
 	}
 	return data, err
 }

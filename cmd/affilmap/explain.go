@@ -1,0 +1,150 @@
+package main
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"fmt"
+	"log/slog"
+	"strings"
+	"time"
+
+	"github.com/crewjam/saml"
+	"github.com/spf13/cobra"
+
+	"github.com/affilmap/affilmap/affiliation"
+	"github.com/affilmap/affilmap/cmd/affilmap/internal/login"
+	"github.com/affilmap/affilmap/cmd/affilmap/internal/show"
+	"github.com/affilmap/affilmap/config"
+	"github.com/affilmap/affilmap/metadata"
+	"github.com/affilmap/affilmap/samlmap"
+)
+
+type explain struct {
+	common
+	config, metadata, key string
+	communityScopes       []string
+	membership            samlmap.Membership
+	service               samlmap.Service
+}
+
+func newExplain() *cobra.Command {
+	var e explain
+	cmd := &cobra.Command{
+		Use:   "explain (--config POLICY | --metadata FILE --community-scope SCOPE) LOGIN",
+		Short: "Show what becomes of each value in a login, and why",
+		Long: `Show what becomes of each value in a login, and why.
+
+LOGIN is an Assertion or Response (as XML, base64, percent-encoded or a form
+body), JSON claims or a JWT. Its signature is not verified.`,
+		Example: `  affilmap explain --config policy.yaml --member member --service https://sp.example.com login.xml
+  affilmap explain --metadata federation.xml --cert signer.pem --community-scope community.example -`,
+		RunE: func(cmd *cobra.Command, args []string) error {
+			if err := e.checkFlags(file(args)); err != nil {
+				return err
+			}
+			return refuse(e.run(cmd, file(args)))
+		},
+	}
+	flags := cmd.Flags()
+	flags.StringVar(&e.config, "config", "", "the proxy's `POLICY` file")
+	flags.StringArrayVar(&e.membership.Community, "member", nil, "the user's affiliation `VALUE` in the community (repeatable)")
+	flags.StringArrayVar(&e.membership.Linked, "linked", nil, "a home `VALUE` from a linked identity (repeatable)")
+	flags.StringVar(&e.service.ID, "service", "", "release to the service with this `ID`")
+	flags.StringArrayVar(&e.service.Requested, "request", nil, "an attribute `NAME` or OIDC scope that the service requests, in place of its metadata (repeatable)")
+	flags.StringVar(&e.key, "key", "", "decrypt the assertion with the private key in `FILE`")
+	flags.StringVar(&e.metadata, "metadata", "", "without a policy: the metadata `FILE`")
+	flags.StringArrayVar(&e.communityScopes, "community-scope", nil, "without a policy: the community's `SCOPE` (repeatable)")
+	e.register(cmd)
+	return cmd
+}
+
+func (e *explain) checkFlags(path string) error {
+	if e.config != "" {
+		if e.metadata != "" || len(e.communityScopes)+len(e.certs) > 0 || e.insecureUnsigned || e.allowWeakCrypto || e.maxSize != 0 {
+			return errors.New("--config names the metadata, its trust and the community's scopes; leave out the flags for them")
+		}
+		return e.checkStdin(path, e.config, e.key)
+	}
+	if e.metadata == "" || len(e.communityScopes) == 0 {
+		return errors.New("give --config, or both --metadata and --community-scope")
+	}
+	for _, scope := range e.communityScopes {
+		if _, err := affiliation.ParseScope(scope); err != nil {
+			return fmt.Errorf("--community-scope: %w", err)
+		}
+	}
+	return e.checkUsage(path, e.metadata, e.key)
+}
+
+func (e *explain) run(cmd *cobra.Command, path string) error {
+	decoded, err := readLogin(cmd, path, e.key)
+	if err != nil {
+		return err
+	}
+	log := &warnings{entity: decoded.Issuer}
+	result, err := e.mapLogin(cmd, decoded, slog.New(log))
+	log.print(cmd.ErrOrStderr(), err != nil)
+	if err != nil {
+		return err
+	}
+	if e.json {
+		show.Line(cmd.ErrOrStderr(), "note: %s", notVerified)
+		return show.JSON(cmd.OutOrStdout(), result)
+	}
+	result.print(cmd.OutOrStdout())
+	return nil
+}
+
+func (e *explain) mapLogin(cmd *cobra.Command, decoded login.Login, log *slog.Logger) (explanation, error) {
+	policy, err := e.loadPolicy(cmd, log)
+	if err != nil {
+		return explanation{}, err
+	}
+	defer policy.Close()
+	ctx, started := cmd.Context(), time.Now()
+	defer show.Progress(cmd.ErrOrStderr(), func() string { return fmt.Sprintf("loading metadata: %.0f s", time.Since(started).Seconds()) })()
+
+	var accepted samlmap.Login
+	if decoded.Assertion != nil {
+		accepted, err = policy.Mapper.Accept(ctx, decoded.Assertion)
+	} else {
+		accepted, err = policy.Mapper.AcceptJSON(ctx, decoded.Claims)
+	}
+	if err != nil {
+		return explanation{}, err
+	}
+	service, err := e.findService(ctx, policy.Metadata, log)
+	if err != nil {
+		return explanation{}, fmt.Errorf("service: %w", err)
+	}
+	return newExplanation(accepted, policy.Mapper.Release(ctx, accepted, e.membership, service), decoded.Hints), nil
+}
+
+func (e *explain) loadPolicy(cmd *cobra.Command, log *slog.Logger) (*config.Policy, error) {
+	if e.config != "" {
+		return config.Load(byPath(e.config), config.Options{Now: e.at.now, Logger: log})
+	}
+	doc, err := e.readMetadata(cmd, e.metadata)
+	if err != nil {
+		return nil, err
+	}
+	for _, w := range doc.Warnings() {
+		log.Warn("metadata: "+w.Problem, "entity", w.EntityID)
+	}
+	mapper, err := samlmap.New(samlmap.Config{Metadata: doc, Community: samlmap.Community{Scopes: e.communityScopes}, Now: e.at.now})
+	return &config.Policy{Mapper: mapper, Metadata: doc}, err
+}
+
+func (e *explain) findService(ctx context.Context, source metadata.Source, log *slog.Logger) (samlmap.Service, error) {
+	if e.service.ID == "" || len(e.service.Requested) > 0 {
+		return samlmap.Service{ID: e.service.ID, Requested: strings.Fields(strings.Join(e.service.Requested, " "))}, nil
+	}
+	entity, err := source.Lookup(ctx, e.service.ID)
+	if errors.Is(err, metadata.ErrUnknown) { // an OIDC client, perhaps
+		log.Warn("the service is not in the metadata, so it requests nothing; see --request", "service", e.service.ID)
+		return e.service, nil
+	}
+	descriptor, descriptorErr := entity.Descriptor()
+	return samlmap.ServiceOf(&saml.IdpAuthnRequest{ServiceProviderMetadata: descriptor}), cmp.Or(err, descriptorErr)
+}
