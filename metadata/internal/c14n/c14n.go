@@ -66,6 +66,9 @@ func (w *Writer) Append(out []byte, t *xmlstream.Token) []byte {
 		w.afterRoot = t.Depth == 1
 		return append(appendName(append(out, "</"...), t.Name), '>')
 	case xmlstream.Text:
+		if t.Plain {
+			return append(out, t.Data...)
+		}
 		return appendEscaped(out, t.Data, false)
 	case xmlstream.Comment:
 		if w.Comments {

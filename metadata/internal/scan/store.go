@@ -2,24 +2,24 @@ package scan
 
 import (
 	"bytes"
-	"compress/flate"
 	"encoding/xml"
 	"io"
 	"slices"
 
 	"github.com/crewjam/saml"
+	"github.com/klauspost/compress/s2"
 )
 
 const blockSize = 64 << 10
 
 // A block holds the canonical XML of a few whole entities.
 type block struct {
-	data     []byte
-	deflated bool
+	data   []byte
+	packed bool
 }
 
 // A store keeps entities' XML for later. Kept as it is, a federation would
-// take twice its file size in heap, so full blocks are deflated, on a second
+// take twice its file size in heap, so full blocks are compressed, on a second
 // goroutine while the first reads on.
 type store struct {
 	current *block
@@ -32,7 +32,7 @@ func (s *store) begin(parent *group) Fragment {
 	if s.current != nil && len(s.current.data) >= blockSize {
 		if s.full == nil {
 			s.full, s.spare, s.done = make(chan *block, 2), make(chan []byte, 4), make(chan struct{})
-			go s.deflate()
+			go s.pack()
 		}
 		s.full <- s.current
 		s.current = nil
@@ -47,20 +47,16 @@ func (s *store) begin(parent *group) Fragment {
 	return Fragment{block: s.current, start: len(s.current.data), parent: parent}
 }
 
-func (s *store) deflate() {
+func (s *store) pack() {
 	defer close(s.done)
-	var out bytes.Buffer
-	w, _ := flate.NewWriter(&out, flate.BestSpeed) // the level is valid
+	var out []byte
 	for b := range s.full {
-		out.Reset()
-		w.Reset(&out)
-		_, _ = w.Write(b.data) // a bytes.Buffer never fails
-		_ = w.Close()
+		out = s2.Encode(out[:cap(out)], b.data)
 		select {
 		case s.spare <- b.data[:0]:
 		default:
 		}
-		b.data, b.deflated = bytes.Clone(out.Bytes()), true
+		b.data, b.packed = bytes.Clone(out), true
 	}
 }
 
@@ -81,15 +77,15 @@ type Fragment struct {
 
 // Decode parses the entity into a new descriptor.
 func (f Fragment) Decode() (*saml.EntityDescriptor, error) {
-	var body io.Reader = bytes.NewReader(f.block.data)
-	if f.block.deflated {
-		body = flate.NewReader(body)
-	}
-	if _, err := io.CopyN(io.Discard, body, int64(f.start)); err != nil {
-		return nil, err
+	data := f.block.data
+	if f.block.packed {
+		var err error
+		if data, err = s2.Decode(nil, data); err != nil {
+			return nil, err
+		}
 	}
 	// The enclosing groups' start tags declare the prefixes that it inherits.
-	parts := []io.Reader{body}
+	parts := []io.Reader{bytes.NewReader(data[f.start:])}
 	for g := f.parent; g != nil; g = g.parent {
 		parts = append(parts, bytes.NewReader(g.tag))
 	}

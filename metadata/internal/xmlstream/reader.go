@@ -20,8 +20,9 @@ const maxDepth = 100
 type Reader struct {
 	in      window
 	dec     *xml.Decoder
-	skipped int64 // bytes of plain text that the decoder never saw
-	empty   bool  // the last token was <a/>, whose End the decoder still owes
+	skipped int64 // bytes of plain text and known tags that the decoder never saw
+	tags    tags
+	empty   bool // the last token was <a/>, whose End is still to come
 
 	tok     Token
 	open    []Name
@@ -32,7 +33,7 @@ type Reader struct {
 
 // NewReader reads UTF-8, whatever encoding the document declares.
 func NewReader(utf8 io.Reader) *Reader {
-	r := &Reader{in: window{r: utf8}}
+	r := &Reader{in: newWindow(utf8)}
 	r.dec = xml.NewDecoder(&r.in)
 	r.dec.CharsetReader = func(_ string, in io.Reader) (io.Reader, error) { return in, nil }
 	return r
@@ -78,12 +79,21 @@ func (r *Reader) explain(err error) error {
 }
 
 func (r *Reader) read() (keep bool, err error) {
+	if r.empty {
+		r.empty = false
+		return true, r.end(xml.Name{Space: r.open[len(r.open)-1].Prefix, Local: r.open[len(r.open)-1].Local})
+	}
 	r.in.start = int(r.Offset() - r.in.base)
-	if r.in.start == r.in.pos && !r.empty && len(r.open) > 0 {
+	// The decoder holds no byte back, so we can take the next ones past it.
+	if r.in.start == r.in.pos && len(r.open) > 0 {
 		if text := r.in.plainText(); len(text) > 0 {
-			r.skipped += int64(len(text))
-			r.tok.Kind, r.tok.Data = Text, text
+			r.skip(len(text))
+			r.tok.Kind, r.tok.Data, r.tok.Plain = Text, text, true
 			return true, nil
+		}
+		if known, size := r.tags.find(r.in.buf[r.in.pos:]); known != nil {
+			r.skip(size)
+			return true, r.tag(known)
 		}
 	}
 	token, err := r.dec.RawToken()
@@ -96,9 +106,17 @@ func (r *Reader) read() (keep bool, err error) {
 	}
 	switch t := token.(type) {
 	case xml.StartElement:
-		return true, r.start(t, raw)
+		attrs, err := normalize(t.Attr, raw)
+		if err != nil {
+			return false, err
+		}
+		empty := bytes.HasSuffix(raw, []byte("/>"))
+		if empty { // take the End that the decoder owes; it reads nothing for it
+			_, _ = r.dec.RawToken()
+		}
+		return true, r.tag(r.tags.remember(raw, &tag{name: t.Name, attrs: attrs, empty: empty}))
 	case xml.EndElement:
-		return true, r.end(t)
+		return true, r.tag(r.tags.remember(raw, &tag{name: t.Name, end: true}))
 	case xml.CharData:
 		if len(r.open) == 0 && len(bytes.Trim(raw, " \t\r\n")) > 0 {
 			return false, fmt.Errorf("not XML: text %.40q outside the root element", bytes.TrimSpace(raw))
@@ -133,20 +151,23 @@ func unixLines(data []byte) []byte {
 	return bytes.ReplaceAll(bytes.ReplaceAll(data, []byte("\r\n"), []byte("\n")), []byte("\r"), []byte("\n"))
 }
 
-func (r *Reader) start(t xml.StartElement, raw []byte) error {
+func (r *Reader) skip(n int) {
+	r.in.pos += n
+	r.skipped += int64(n)
+}
+
+func (r *Reader) tag(t *tag) (err error) {
 	switch {
+	case t.end:
+		return r.end(t.name)
 	case r.rooted && len(r.open) == 0:
 		return errors.New("a second root element")
 	case len(r.open) == maxDepth:
 		return errors.New("XML is nested deeper than the limit of 100")
 	}
-	attrs, err := normalize(t.Attr, raw)
-	if err != nil {
-		return err
-	}
 	tok := &r.tok
 	r.spaces.Open()
-	for _, a := range attrs {
+	for _, a := range t.attrs {
 		switch {
 		case a.Name == xml.Name{Local: "xmlns"}:
 			err = r.bind(Binding{"", a.Value})
@@ -159,7 +180,7 @@ func (r *Reader) start(t xml.StartElement, raw []byte) error {
 			return err
 		}
 	}
-	tok.Name = Name{Prefix: t.Name.Space, Local: t.Name.Local}
+	tok.Name = Name{Prefix: t.name.Space, Local: t.name.Local}
 	if err := r.resolve(&tok.Name, true); err != nil {
 		return err
 	}
@@ -172,32 +193,9 @@ func (r *Reader) start(t xml.StartElement, raw []byte) error {
 		return fmt.Errorf("<%.100s> has a duplicate attribute", tok.Name)
 	}
 	r.open = append(r.open, tok.Name)
-	r.rooted, r.empty = true, bytes.HasSuffix(raw, []byte("/>"))
+	r.rooted, r.empty = true, t.empty
 	tok.Kind, tok.Depth = Start, len(r.open)
 	return nil
-}
-
-// normalize is XML 1.0 §3.3.3: in a value, a literal tab or line end is a space
-// and a character reference is not. The decoder gives both alike, so such a
-// tag is decoded again with its literal ones replaced.
-func normalize(attrs []xml.Attr, raw []byte) ([]xml.Attr, error) {
-	broken, rest := false, raw
-	for _, a := range attrs {
-		broken = broken || strings.IndexByte(a.Value, '\n') >= 0 || strings.IndexByte(a.Value, '\t') >= 0
-		// Step over the quoted value; the decoder has checked that it is there.
-		rest = bytes.TrimLeft(rest[bytes.IndexByte(rest, '=')+1:], " \t\r\n")
-		rest = rest[bytes.IndexByte(rest[1:], rest[0])+2:]
-		if c := rest[0]; c > ' ' && c != '/' && c != '>' {
-			return nil, errors.New("no space between two attributes")
-		}
-	}
-	if !broken {
-		return attrs, nil
-	}
-	spaced := strings.NewReplacer("\r\n", " ", "\r", " ", "\n", " ", "\t", " ").Replace(string(raw))
-	token, err := xml.NewDecoder(strings.NewReader(spaced)).RawToken()
-	again, _ := token.(xml.StartElement)
-	return again.Attr, err
 }
 
 func (r *Reader) bind(b Binding) error {
@@ -234,13 +232,13 @@ func sortUnique[T Attr | Binding](s []T, compare func(a, b T) int) bool {
 	return true
 }
 
-func (r *Reader) end(t xml.EndElement) error {
+func (r *Reader) end(name xml.Name) error {
 	last := len(r.open) - 1
-	if last < 0 || r.open[last].Prefix != t.Name.Space || r.open[last].Local != t.Name.Local {
-		return fmt.Errorf("</%.100s> does not match its start tag", Name{Prefix: t.Name.Space, Local: t.Name.Local})
+	if last < 0 || r.open[last].Prefix != name.Space || r.open[last].Local != name.Local {
+		return fmt.Errorf("</%.100s> does not match its start tag", Name{Prefix: name.Space, Local: name.Local})
 	}
 	r.tok.Kind, r.tok.Name = End, r.open[last]
-	r.open, r.empty = r.open[:last], false
+	r.open = r.open[:last]
 	r.spaces.Close()
 	return nil
 }

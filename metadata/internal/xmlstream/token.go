@@ -55,6 +55,7 @@ type Token struct {
 	Attrs    []Attr    // of a Start, in canonical order
 	Bindings []Binding // of a Start, in canonical order
 	Data     []byte    // of Text, a Comment or a ProcInst
+	Plain    bool      // it is Text that is known to hold no "&", "<", ">" or carriage return
 }
 
 // Attr returns the value of the attribute with this name and no namespace.
@@ -69,7 +70,7 @@ func (t *Token) Attr(local string) (string, bool) {
 
 // Clone returns a copy that outlives the next call of Next.
 func (t *Token) Clone() *Token {
-	return &Token{t.Kind, t.Depth, t.Name, slices.Clone(t.Attrs), slices.Clone(t.Bindings), bytes.Clone(t.Data)}
+	return &Token{t.Kind, t.Depth, t.Name, slices.Clone(t.Attrs), slices.Clone(t.Bindings), bytes.Clone(t.Data), t.Plain}
 }
 
 // Namespaces tracks what each prefix means as elements open and close.

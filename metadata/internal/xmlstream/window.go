@@ -28,6 +28,15 @@ type window struct {
 	base       int64 // bytes dropped before buf
 	lines      int   // line ends among them
 	err        error
+	plain      [256]bool // see plainText
+}
+
+func newWindow(r io.Reader) window {
+	w := window{r: r}
+	for c := range w.plain {
+		w.plain[c] = ' ' <= c && c <= '~' && c != '&' && c != '>' || c == '\n' || c == '\t'
+	}
+	return w
 }
 
 func (w *window) ReadByte() (byte, error) {
@@ -76,18 +85,17 @@ func (w *window) fail(err error) error {
 	return w.err
 }
 
-// plainText consumes the text up to the next "<" if decoding would leave it as
+// plainText returns the text up to the next "<" if decoding would leave it as
 // it is: printable ASCII, tabs and line feeds, with no "&" and no ">". Such
 // text (certificates, indentation) is half of a federation's bytes.
 func (w *window) plainText() []byte {
 	rest := w.buf[w.pos:]
 	text := rest[:max(0, bytes.IndexByte(rest, '<'))]
 	for _, c := range text {
-		if c > '~' || c == '&' || c == '>' || c < ' ' && c != '\n' && c != '\t' {
+		if !w.plain[c] {
 			return nil
 		}
 	}
-	w.pos += len(text)
 	return text
 }
 
