@@ -84,7 +84,8 @@ func (f *findings) literal(scope string) {
 // publicSuffix reports a domain under which anyone can register a name.
 func (f *findings) publicSuffix(domain, subject string) bool {
 	suffix, icann := publicsuffix.PublicSuffix(domain)
-	if suffix != domain || !icann && !strings.Contains(domain, ".") {
+	// The list also returns an unknown top-level name, or an IP address, whole.
+	if suffix != domain || !icann && !domainName.MatchString(domain) {
 		return false
 	}
 	report := f.error

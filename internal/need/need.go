@@ -1,0 +1,70 @@
+// Package need finds what tests need beyond Go. What is missing skips the test,
+// or fails it under CI.
+package need
+
+import (
+	"os"
+	"os/exec"
+	"path/filepath"
+	"strconv"
+	"strings"
+	"testing"
+	"time"
+
+	"github.com/stretchr/testify/require"
+)
+
+func check(t *testing.T, err error) {
+	t.Helper()
+	if err != nil && os.Getenv("CI") == "" {
+		t.Skip(err)
+	}
+	require.NoError(t, err)
+}
+
+// Command returns the path of a program.
+func Command(t *testing.T, name string) string {
+	t.Helper()
+	path, err := exec.LookPath(name)
+	check(t, err)
+	return path
+}
+
+// File returns path, which must exist.
+func File(t *testing.T, path string) string {
+	t.Helper()
+	_, err := os.Stat(path)
+	check(t, err)
+	return path
+}
+
+// A Federation is a real signed aggregate, with what its manifest says of it.
+type Federation struct {
+	Name, XML, Cert string
+	ValidAt         time.Time
+	WeakCrypto      bool
+	IdPs, Scopes    int
+}
+
+// Federations reads manifest.tsv in the folder that $FEDERATIONS names.
+func Federations(t *testing.T) []Federation {
+	t.Helper()
+	dir := os.Getenv("FEDERATIONS")
+	manifest, err := os.ReadFile(filepath.Join(dir, "manifest.tsv")) //nolint:gosec // the developer's own setting
+	check(t, err)
+	number := func(text string) int {
+		n, err := strconv.Atoi(text)
+		require.NoError(t, err)
+		return n
+	}
+	var all []Federation
+	for _, line := range strings.Split(strings.TrimSpace(string(manifest)), "\n")[1:] {
+		column := strings.Split(line, "\t")
+		at, err := time.Parse(time.RFC3339, column[1])
+		require.NoError(t, err)
+		base := filepath.Join(dir, column[0])
+		all = append(all, Federation{column[0], base + ".xml", base + ".pem", at, column[2] == "yes", number(column[3]), number(column[4])})
+	}
+	require.NotEmpty(t, all)
+	return all
+}
