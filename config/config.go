@@ -65,6 +65,9 @@ func Load(path string, opts Options) (*Policy, error) {
 
 	d := decoder{lines: map[string]int{}}
 	cfg, sources := d.policy(root)
+	if d.values > maxValues {
+		return nil, fmt.Errorf("%s: the policy has more than the limit of 1,000,000 values", path)
+	}
 	for i := range sources {
 		sources[i].prepare(&d, dir, opts)
 	}

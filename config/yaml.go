@@ -55,7 +55,7 @@ func parse(data []byte) (node, error) {
 type decoder struct {
 	lines    map[string]int // by path
 	mistakes []mistake
-	visited  int
+	values   int
 }
 
 // A reader stores one value, or records why it cannot.
@@ -63,21 +63,24 @@ type reader func(node)
 
 type keys map[string]reader
 
-// visit follows an alias, and calls read unless aliases have multiplied the
-// file beyond what its size limit could hold.
+// visit follows an alias, and calls read.
 func (d *decoder) visit(read reader, value *yaml.Node, path string, line int) {
-	const maxValues = 1 << 20
 	d.lines[path] = line
-	if d.visited++; d.visited < maxValues {
-		read(node{cmp.Or(value.Alias, value), path})
-	} else if d.visited == maxValues {
-		d.fail(node{value, path}, "the policy has more than the limit of 1,048,576 values")
-	}
+	read(node{cmp.Or(value.Alias, value), path})
+}
+
+const maxValues = 1_000_000
+
+// spend counts n's children, as often as aliases repeat them, and reports
+// whether the file is still within its limit.
+func (d *decoder) spend(n node) bool {
+	d.values += len(n.Content)
+	return d.values <= maxValues
 }
 
 func (d *decoder) mapping(known keys) reader {
 	return func(n node) {
-		if n.empty() {
+		if n.empty() || !d.spend(n) {
 			return
 		}
 		names := slices.Sorted(maps.Keys(known))
@@ -118,7 +121,7 @@ func nearest(key string, known []string) string {
 func list[T any](d *decoder, into *[]T, item func(*decoder, *T) reader) reader {
 	return func(n node) {
 		switch {
-		case n.empty():
+		case n.empty() || !d.spend(n):
 		case n.Kind != yaml.SequenceNode:
 			d.fail(n, `want a list: write [a, b], or start each item with "- "`)
 		default:

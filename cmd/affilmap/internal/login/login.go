@@ -49,6 +49,7 @@ var (
 	// As a request body or URL has it, or as a browser's tools show it.
 	formField = regexp.MustCompile(`(?:^|[\s&?#'"])(SAMLResponse|SAMLRequest|SAMLart|id_token)(?:=|:)\s*`)
 	fieldEnd  = regexp.MustCompile(`[&'"]|\s(?:RelayState|SigAlg|Signature)\b`)
+	markup    = regexp.MustCompile(`^[\s\x00\x{feff}\x{fffd}]{0,64}[<{]`) // in any encoding
 	compact   = regexp.MustCompile(`^(?i:(?:Authorization:)?Bearer)?(ey[\w-]+=*(?:\.[\w-]*=*){2,4})$`)
 )
 
@@ -120,12 +121,12 @@ func (d decoder) base64(text string) (Login, error) {
 	if err != nil {
 		return Login{}, fmt.Errorf("not a login: want XML, JSON, a JWT, a form body or whole base64, not %.40q", text)
 	}
-	// The redirect binding deflates first.
-	if inflated, err := textfile.ReadAll(flate.NewReader(bytes.NewReader(data))); err == nil && len(inflated) > 0 {
+	// The redirect binding deflates its XML. Some JSON inflates too, by chance.
+	if inflated, err := textfile.ReadAll(flate.NewReader(bytes.NewReader(data))); err == nil && bytes.Contains(inflated, []byte("xmlns")) {
 		data = inflated
 	}
 	login, err := d.bytes(data)
-	if err != nil && !bytes.ContainsAny(data[:min(len(data), 16)], "<{") {
+	if err != nil && !markup.Match(data) {
 		return Login{}, fmt.Errorf("not a login: %.40q reads as base64, but holds neither XML nor JSON", text)
 	}
 	return login, err

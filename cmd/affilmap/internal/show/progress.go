@@ -16,6 +16,10 @@ func Progress(w io.Writer, status func() string) (stop func()) {
 	if f, ok := w.(*os.File); !ok || !term.IsTerminal(int(f.Fd())) {
 		return func() {}
 	}
+	return progress(w, status)
+}
+
+func progress(w io.Writer, status func() string) (stop func()) {
 	done := make(chan struct{})
 	var running sync.WaitGroup
 	running.Go(func() {

@@ -1,0 +1,155 @@
+package config_test
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"log"
+	"log/slog"
+	"net/http"
+	"os"
+	"path/filepath"
+	"slices"
+	"strings"
+	"testing"
+	"time"
+
+	"github.com/stretchr/testify/assert"
+	"github.com/stretchr/testify/require"
+
+	"github.com/affilmap/affilmap/config"
+	"github.com/affilmap/affilmap/metadata"
+	"github.com/affilmap/affilmap/samlmap"
+)
+
+func ExampleLoad() {
+	ctx := context.Background()
+	policy, err := config.Load("../testdata/policy.yaml", config.Options{})
+	if err != nil {
+		log.Fatal(err)
+	}
+	defer policy.Close()
+
+	login, err := policy.Mapper.AcceptJSON(ctx, []byte(`{"iss": "https://idp.example.org/idp",
+		"eduperson_scoped_affiliation": ["member@example.org", "faculty@other.test"]}`))
+	fmt.Println(login.Home(), err)
+	// Output: [member@example.org] <nil>
+}
+
+func issued() time.Time { return time.Date(2026, 1, 5, 9, 0, 0, 0, time.UTC) }
+
+type noNetwork struct{}
+
+func (noNetwork) RoundTrip(*http.Request) (*http.Response, error) {
+	return nil, errors.New("no network")
+}
+
+func offline() config.Options {
+	return config.Options{Now: issued, Client: &http.Client{Transport: noNetwork{}}, Logger: slog.New(slog.DiscardHandler)}
+}
+
+func TestGoldenPolicyV1(t *testing.T) {
+	policy, err := config.Load("../testdata/golden/policy-v1.yaml", offline())
+	require.NoError(t, err)
+	defer policy.Close()
+	require.NoError(t, policy.Ready(t.Context()))
+	require.Len(t, policy.Status(), 2)
+	require.EqualError(t, policy.Status()[0].LastError, "no network")
+	assert.Len(t, slices.Collect(policy.IdPs()), 1)
+	_, err = policy.Metadata.Lookup(t.Context(), "only the MDQ service could know")
+	require.ErrorIs(t, err, metadata.ErrUnavailable)
+
+	release := func(issuer, claim, value, service string) samlmap.Release {
+		login, err := policy.Mapper.AcceptClaims(t.Context(), map[string]any{"iss": issuer, "iat": issued().Unix(), claim: value})
+		require.NoError(t, err)
+		return policy.Mapper.Release(t.Context(), login, samlmap.Membership{Community: []string{"member"}}, samlmap.Service{ID: service})
+	}
+	const epsa, vpea, assurance = "eduperson_scoped_affiliation", "voperson_external_affiliation", "eduperson_assurance"
+	home := release("https://op.example.org", epsa, "industry-researcher@example.org", "https://sp.example.com")
+	assert.Equal(t, map[string][]string{vpea: {"industry-researcher@example.org"}, assurance: expand("AARC/vPEA-1m")}, home.Claims())
+	assert.Len(t, home.Attributes(), 3)
+	assert.Equal(t, expand("AARC/ePA-1d", "AARC/ePA-1m", "AARC/vPEA-1d", "AARC/vPEA-1m", "RAF", "RAF/ePA-1d", "RAF/ePA-1m"),
+		release("https://idp.example.org/idp", epsa, "member@example.org", "").Claims()[assurance])
+	assert.Equal(t, []string{"member@example.org", "staff@example.org"}, release("https://idp.example.org/idp", "eduperson_affiliation", "staff", "").Claims()[vpea])
+	assert.Equal(t, []string{"alum@other.test"}, release("https://proxy.example.net", vpea, "alum@other.test", "").Claims()[vpea])
+}
+
+// mistakes loads a policy, and returns its error without the folder.
+func mistakes(t *testing.T, text string) string {
+	t.Helper()
+	dir := t.TempDir() + string(filepath.Separator)
+	require.NoError(t, os.WriteFile(dir+"p", []byte(text), 0o600))
+	policy, err := config.Load(dir+"p", offline())
+	if err != nil {
+		return strings.ReplaceAll(err.Error(), dir, "")
+	}
+	policy.Close()
+	return ""
+}
+
+func TestMistakesComeTogetherWithTheirLines(t *testing.T) {
+	assert.Equal(t, `p: line 2: community.scopes[1]: scope "*.example": the scope holds '*'; only a-z 0-9 - _ . are allowed
+p: line 3: community: unknown key "freshnes"; the nearest is "freshness"
+p: line 4: community.raf: "maybe" is neither true nor false
+p: line 7: metadata[0].certs: open missing.pem: no such file or directory
+p: line 8: metadata[0].insecure_unsigned: contradicts certs; remove one
+p: line 9: metadata[1].url: want an http or https URL
+p: line 9: metadata[1].certs: give the signer's certificate, or waive the check with insecure_unsigned
+p: line 10: metadata[1].refresh: "1m" is not a duration such as 30s, 10min, 1h or 31d
+p: line 11: metadata[2].file: stat missing.xml: no such file or directory
+p: line 11: metadata[2]: give exactly one of url, file and mdq
+p: line 15: upstreams[0].freshness: contradicts proxy: a proxy states its own windows; remove one
+p: line 16: upstreams[1].issuer: duplicate issuer "a"; merge the entries
+p: line 17: upstreams[1].scopes: has no value; write [] to allow no scope, or remove the key to use metadata
+p: line 18: release: "some" is not a release rule: use all, community, home, requested or none
+p: line 19: duplicate key "release", first on line 18`, mistakes(t, `community:
+  scopes: [community.example, "*.example"]
+  freshnes: 1d
+  raf: maybe
+metadata:
+  - mdq: https://mdq.example
+    certs: [missing.pem]
+    insecure_unsigned: true
+  - url: federation.example
+    refresh: 1m
+  - {file: missing.xml, mdq: "https://mdq.example", insecure_unsigned: true}
+upstreams:
+  - issuer: a
+    proxy: true
+    freshness: 1m
+  - issuer: a
+    scopes:
+release: some
+release: all
+`))
+}
+
+func TestOddFiles(t *testing.T) {
+	const least = "community: {scopes: [a.example]}\n"
+	for text, want := range map[string]string{
+		least: "",
+		"\ufeff\r\n---\r\n" + least + "home:\nservices:\n---\n":                     "",
+		"\xff\xfe" + strings.Join(strings.Split(least, ""), "\x00") + "\x00":        "",
+		"community: {scopes: &s [a.example]}\nupstreams: [{issuer: a, scopes: *s}]": "",
+
+		"# nothing\n":                       "p: the policy is empty; it needs at least community.scopes",
+		"release: all":                      "p: line 1: community.scopes: give at least one scope, such as community.example",
+		"community:\n  scopes: a.example":   `p: line 2: community.scopes: want a list: write [a, b], or start each item with "- "`,
+		"- a":                               "p: line 1: want keys with values; the keys are community, home, metadata, release, services, upstreams",
+		least + "---\n" + least:             "p: line 2: a second YAML document; a policy is one",
+		least + "release:":                  "p: line 2: release: has no value; give one, or remove it",
+		least + "home: {<<: {infer: none}}": "p: line 2: home: YAML merge keys (<<) are not supported; write the keys out",
+		least + "# \xe9":                    "p: line 2 is not UTF-8 and the file names no other encoding; save it as UTF-8",
+		least + "\thome:":                   "p: yaml: line 2: found character that cannot start any token",
+		least + "\"\\e[2J\": 1":             `p: line 2: unknown key "\x1b[2J"; the nearest is "home"`,
+		least + "home: &h {extra_affiliations: [*h]}": "p: line 2: home.extra_affiliations[0]: want one value, not a list or keys",
+		least + strings.Repeat("#", 8<<20):            "p: the file is larger than the limit of 8 MiB",
+	} {
+		assert.Equal(t, want, mistakes(t, text), text[:min(len(text), 100)])
+	}
+}
+
+func TestAliasesCannotMultiplyAPolicy(t *testing.T) {
+	bomb := "upstreams: [&u {issuer: a, scopes: [" + strings.Repeat("a,", 2000) + "]}" + strings.Repeat(", *u", 1000) + "]"
+	assert.Equal(t, "p: the policy has more than the limit of 1,000,000 values", mistakes(t, bomb))
+}
