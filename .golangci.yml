@@ -1,0 +1,49 @@
+version: "2"
+run:
+  build-tags: [external]
+linters:
+  default: standard
+  enable:
+    - bodyclose
+    - copyloopvar
+    - depguard
+    - errorlint
+    - exhaustive
+    - gocritic
+    - gocyclo
+    - gosec
+    - nilerr
+    - noctx
+    - nolintlint
+    - revive
+    - testifylint
+    - thelper
+    - unconvert
+    - unparam
+    - usetesting
+  settings:
+    depguard:
+      rules:
+        values-stand-alone:
+          files: ["**/affiliation/*.go", "**/freshness/*.go", "!$test"]
+          allow: [$gostd, github.com/affilmap/affilmap/affiliation]
+        examples-use-the-public-api:
+          files: ["**/examples/**"]
+          deny:
+            - pkg: github.com/affilmap/affilmap/internal
+    exhaustive:
+      default-signifies-exhaustive: true
+    gocyclo:
+      min-complexity: 22
+    gosec:
+      excludes: [G304] # reading the files that the operator names is the job
+    nolintlint:
+      require-explanation: true
+      require-specific: true
+  exclusions:
+    presets: [std-error-handling]
+formatters:
+  enable: [gofmt, goimports]
+issues:
+  max-issues-per-linter: 0
+  max-same-issues: 0

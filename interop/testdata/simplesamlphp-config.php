@@ -1,0 +1,21 @@
+<?php
+$config = [
+    'baseurlpath' => getenv('IDP_URL') . '/',
+    'certdir' => __DIR__ . '/',
+    'metadatadir' => __DIR__ . '/',
+    'attributenamemapdir' => '/etc/simplesamlphp/attributemap/',
+    'tempdir' => __DIR__ . '/tmp',
+    'session.phpsession.savepath' => __DIR__,
+    'session.cookie.secure' => false,
+    'secretsalt' => 'only-for-this-test',
+    'auth.adminpassword' => 'only-for-this-test',
+    'technicalcontact_email' => 'na@example.org',
+    'timezone' => 'UTC',
+    'admin.checkforupdates' => false,
+    'logging.handler' => 'stderr',
+    'showerrors' => true,
+    'enable.saml20-idp' => true,
+    'module.enable' => ['exampleauth' => true, 'core' => true, 'saml' => true],
+    'metadata.sources' => [['type' => 'flatfile'], ['type' => 'xml', 'file' => __DIR__ . '/services.xml']],
+    'store.type' => 'phpsession',
+];
