@@ -37,11 +37,19 @@ linters:
       min-complexity: 22
     gosec:
       excludes: [G304] # reading the files that the operator names is the job
+    revive:
+      enable-default-rules: true
+      rules:
+        - name: var-naming
+          arguments: [[IDP]] # SAML writes IdP
     nolintlint:
       require-explanation: true
       require-specific: true
   exclusions:
     presets: [std-error-handling]
+    rules:
+      - path: _test\.go
+        text: G204 # these tests are there to run other people's programs
 formatters:
   enable: [gofmt, goimports]
 issues:

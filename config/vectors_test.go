@@ -145,7 +145,7 @@ func (v vector) accept(t *testing.T, m *samlmap.Mapper) (samlmap.Login, error) {
 	return m.Accept(t.Context(), assertion)
 }
 
-func (v vector) run(t *testing.T) { //nolint:thelper // it is the test
+func (v vector) run(t *testing.T) {
 	policy := v.load(t)
 	login, err := v.accept(t, policy.Mapper)
 	if string(v.Want) == `"error"` {

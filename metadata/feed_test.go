@@ -146,7 +146,8 @@ func TestFeedSchedule(t *testing.T) {
 			assert.WithinRange(t, time.Now(), start.Add(longest*3/4), start.Add(longest))
 			return time.Since(start)
 		}
-		assert.NotEqual(t, next(20*time.Minute), next(20*time.Minute), "jitter")
+		first := next(20 * time.Minute)
+		assert.NotEqual(t, first, next(20*time.Minute), "jitter")
 		require.NoError(t, feed.Status().LastError)
 
 		down.Store(true)
@@ -162,7 +163,7 @@ func TestFeedSchedule(t *testing.T) {
 
 func TestFeedWithoutACopyIsUnavailable(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
-		feed := newFeed(t, metadata.FeedConfig{URL: "https://user:secret@federation.example", Options: unsigned(),
+		feed := newFeed(t, metadata.FeedConfig{URL: "https://user:secret@federation.example", Options: unsigned(), //nolint:gosec // to see it hidden
 			FetchOptions: offline(func(_ http.ResponseWriter, r *http.Request) { <-r.Context().Done() })})
 		ctx, cancel := context.WithTimeout(t.Context(), time.Second)
 		defer cancel()

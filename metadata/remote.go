@@ -124,11 +124,12 @@ func (o *FetchOptions) download(ctx context.Context, w io.Writer, address, accep
 	case resp.ContentLength > limit:
 		return "", tooLarge(limit)
 	}
-	body := readerFunc(func(p []byte) (int, error) {
+	var body io.Reader = resp.Body
+	watched := readerFunc(func(p []byte) (int, error) {
 		silence.Reset(o.Timeout)
-		return resp.Body.Read(p)
+		return body.Read(p)
 	})
-	if err := copyWithin(w, body, limit); err != nil {
+	if err := copyWithin(w, watched, limit); err != nil {
 		return "", cmp.Or(context.Cause(ctx), err)
 	}
 	return resp.Header.Get("ETag"), nil

@@ -217,7 +217,7 @@ func TestInference(t *testing.T) {
 		"unknown needs a scope":         {samlmap.InferUnknown, two, nil, []string{"unknown unscoped"}},
 		"no unknown beside a bad value": {samlmap.InferUnknown, two[:1], []saml.Attribute{attribute(epa, "boss")}, []string{"boss unknown-affiliation"}},
 	} {
-		m := newMapper(t, samlmap.Config{Metadata: local(t, idpID, tt.scopes...), Home: samlmap.Home{Infer: tt.infer}})
+		m := newMapper(t, samlmap.Config{Metadata: local(t, tt.scopes...), Home: samlmap.Home{Infer: tt.infer}})
 		login, err := m.Accept(t.Context(), assertionWith(tt.sent...))
 		require.NoError(t, err)
 		assert.Equal(t, tt.want, fates(login.Decisions()), name)

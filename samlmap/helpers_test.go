@@ -65,8 +65,8 @@ func attributesOf(a *saml.Assertion) map[string][]string {
 	return all
 }
 
-func local(t require.TestingT, issuer string, scopes ...string) *metadata.Document {
-	doc, err := metadata.Local(map[string][]string{issuer: scopes})
+func local(t require.TestingT, scopes ...string) *metadata.Document {
+	doc, err := metadata.Local(map[string][]string{idpID: scopes})
 	require.NoError(t, err)
 	return doc
 }
@@ -74,7 +74,7 @@ func local(t require.TestingT, issuer string, scopes ...string) *metadata.Docume
 // newMapper fills in an IdP of example.org, community.example, and the clock.
 func newMapper(t require.TestingT, cfg samlmap.Config) *samlmap.Mapper {
 	if cfg.Metadata == nil {
-		cfg.Metadata = local(t, idpID, "example.org")
+		cfg.Metadata = local(t, "example.org")
 	}
 	if cfg.Community.Scopes == nil {
 		cfg.Community.Scopes = []string{"community.example"}

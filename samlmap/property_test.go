@@ -77,9 +77,9 @@ func drawWorld(t *rapid.T) world {
 	if !w.upstream.Proxy {
 		w.upstream.Freshness = pick(t, freshness.None, window())
 	}
-	source := local(t, idpID, w.scopes...)
+	source := local(t, w.scopes...)
 	if pick(t, false, true) {
-		w.upstream.Scopes, source = w.scopes, local(t, idpID, "other.test", "example.org")
+		w.upstream.Scopes, source = w.scopes, local(t, "other.test", "example.org")
 	}
 	w.cfg = samlmap.Config{
 		Metadata:  source,

@@ -15,7 +15,7 @@ import (
 )
 
 func TestReceiver(t *testing.T) {
-	receiver := samlmap.Receiver{Proxy: idpID, Metadata: local(t, idpID, "community.example"), Now: issued}
+	receiver := samlmap.Receiver{Proxy: idpID, Metadata: local(t, "community.example"), Now: issued}
 	community := []string{"member@community.example", "staff@community.example", "member@example.org"}
 	home := []string{"Staff@example.org", "guest@other.test", "a,b@example.org"}
 	windows := []string{aarc + "ePA-1m", raf + "ePA-1d", aarc + "vPEA-1d"}
@@ -53,7 +53,7 @@ func TestReceiver(t *testing.T) {
 
 func TestReceiverTrustsOnlyItsProxy(t *testing.T) {
 	sent := assertionWith(attribute(vpea, "member@other.test"))
-	_, err := samlmap.Receiver{Proxy: "https://proxy.example", Metadata: local(t, idpID, "example.org")}.Receive(t.Context(), sent)
+	_, err := samlmap.Receiver{Proxy: "https://proxy.example", Metadata: local(t, "example.org")}.Receive(t.Context(), sent)
 	require.ErrorIs(t, err, metadata.ErrUnknown)
 	_, err = samlmap.Receiver{Proxy: idpID, Metadata: failing{metadata.ErrExpired}}.Receive(t.Context(), sent)
 	require.ErrorIs(t, err, metadata.ErrExpired)

@@ -48,7 +48,7 @@ func (p *proxy) continueFlow(w http.ResponseWriter, r *http.Request, id string, 
 	token, err := seal(p, flowCookie+id, f, flowLife)
 	if err == nil {
 		p.setCookie(w, flowCookie+id, token, flowLife)
-		http.Redirect(w, r, next, http.StatusSeeOther)
+		http.Redirect(w, r, next, http.StatusSeeOther) //nolint:gosec // our own page, or an endpoint in trusted metadata
 	}
 	return err
 }

@@ -7,7 +7,7 @@ import (
 	"slices"
 
 	"github.com/crewjam/saml"
-	"github.com/klauspost/compress/s2"
+	"github.com/golang/snappy"
 )
 
 const blockSize = 64 << 10
@@ -51,7 +51,7 @@ func (s *store) pack() {
 	defer close(s.done)
 	var out []byte
 	for b := range s.full {
-		out = s2.Encode(out[:cap(out)], b.data)
+		out = snappy.Encode(out[:cap(out)], b.data)
 		select {
 		case s.spare <- b.data[:0]:
 		default:
@@ -80,7 +80,7 @@ func (f Fragment) Decode() (*saml.EntityDescriptor, error) {
 	data := f.block.data
 	if f.block.packed {
 		var err error
-		if data, err = s2.Decode(nil, data); err != nil {
+		if data, err = snappy.Decode(nil, data); err != nil {
 			return nil, err
 		}
 	}

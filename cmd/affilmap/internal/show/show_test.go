@@ -17,7 +17,7 @@ func TestOutsideTextStaysText(t *testing.T) {
 
 	var out strings.Builder
 	require.NoError(t, JSON(&out, hostile))
-	assert.Equal(t, `"é \"a\"\u001b[2J\n\t\u007f\u009b\u202e\udb40\udc01"`+"\n", out.String()) //nolint:testifylint // the spelling is the point
+	assert.Equal(t, `"é \"a\"\u001b[2J\n\t\u007f\u009b\u202e\udb40\udc01"`+"\n", out.String())
 	var again string
 	require.NoError(t, json.Unmarshal([]byte(out.String()), &again))
 	assert.Equal(t, hostile, again)
