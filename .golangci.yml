@@ -41,7 +41,7 @@ linters:
       enable-default-rules: true
       rules:
         - name: var-naming
-          arguments: [[IDP]] # SAML writes IdP
+          arguments: [[ID]] # SAML writes IdP
     nolintlint:
       require-explanation: true
       require-specific: true

@@ -40,7 +40,7 @@ func parse(data []byte) (node, error) {
 		case errors.Is(err, io.EOF):
 			return node{Node: root}, nil
 		case err != nil:
-			return node{}, err
+			return node{}, fmt.Errorf("%w%s", err, likelyCause(string(text)))
 		case node{Node: doc.Content[0]}.empty():
 		case root != nil:
 			return node{}, fmt.Errorf("line %d: a second YAML document; a policy is one", doc.Line)
@@ -48,6 +48,21 @@ func parse(data []byte) (node, error) {
 			root = doc.Content[0]
 		}
 	}
+}
+
+// likelyCause names what pasting leaves in a file and YAML's errors do not.
+func likelyCause(text string) string {
+	for i, line := range strings.Split(text, "\n") {
+		switch {
+		case strings.HasPrefix(strings.TrimLeft(line, " "), "\t"):
+			return fmt.Sprintf("; line %d is indented with a tab, and YAML needs spaces", i+1)
+		case strings.Contains(line, "\u00a0"):
+			return fmt.Sprintf("; line %d has a no-break space, and YAML needs a plain one", i+1)
+		case strings.HasPrefix(line, "```"):
+			return fmt.Sprintf("; line %d is a Markdown fence", i+1)
+		}
+	}
+	return ""
 }
 
 // A decoder walks the YAML by hand. The library's own decoding stops short of

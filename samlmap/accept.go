@@ -84,6 +84,10 @@ func (in *intake) take(msg *message, now time.Time) (Login, error) {
 	}
 	in.Login = Login{issuer: msg.issuer, session: dated(msg.session, now), decisions: make(decisions, 0, len(msg.values))}
 	in.home = make(held, 0, len(msg.values))
+	if msg.badIssueTime != "" {
+		in.decisions = append(in.decisions, Decision{"iat", clip(msg.badIssueTime), false, Malformed,
+			"not a number of seconds since 1970, so nothing from this login has a window"})
+	}
 
 	var windows freshness.Windows
 	for _, v := range msg.of(attr.Assurance) {

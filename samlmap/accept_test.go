@@ -110,9 +110,9 @@ func TestAcceptClaims(t *testing.T) {
 		{`1767603600`, `true`, claims{}, []string{"true malformed"}},
 		{`1767603600`, `[]`, claims{}, nil},
 		{`1767603600`, `"member@example.org staff@example.org"`, claims{}, []string{"member@example.org staff@example.org malformed"}},
-		{`"1767603600"`, `"member@example.org"`, undated, []string{"member@example.org accepted"}},
-		{`1767603600000`, `"member@example.org"`, undated, []string{"member@example.org accepted"}},
-		{`null`, `"member@example.org"`, undated, []string{"member@example.org accepted"}},
+		{`"1767603600"`, `"member@example.org"`, undated, []string{`"1767603600" malformed`, "member@example.org accepted"}},
+		{`1767603600000`, `"member@example.org"`, undated, []string{"1767603600000 malformed", "member@example.org accepted"}},
+		{`null`, `"member@example.org"`, undated, []string{"null malformed", "member@example.org accepted"}},
 	} {
 		text := fmt.Appendf(nil, `{"iss": %q, "iat": %s, %q: %s}`, idpID, tt.iat, epsaClaim, tt.value)
 		var asMap map[string]any

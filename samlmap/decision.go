@@ -76,9 +76,13 @@ func (l *decisions) keep(id attr.ID, value string, reason Reason, detail string)
 }
 
 func (l *decisions) drop(id attr.ID, value string, why refusal) {
+	*l = append(*l, Decision{id.Names().Short, clip(value), false, why.reason, why.detail})
+}
+
+func clip(value string) string {
 	const longest = 400 // more than any well-formed value
 	if len(value) > longest {
-		value = strings.ToValidUTF8(value[:longest], "") + "..."
+		return strings.ToValidUTF8(value[:longest], "") + "..."
 	}
-	*l = append(*l, Decision{id.Names().Short, value, false, why.reason, why.detail})
+	return value
 }

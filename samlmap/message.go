@@ -25,6 +25,8 @@ type message struct {
 	values  []sent // sorted, without repeats
 	counts  [attr.Count]int
 	err     error
+
+	badIssueTime string // the JSON of an iat that is there but unusable
 }
 
 type sent struct {
@@ -131,6 +133,8 @@ func fromClaims(claims attr.Claims) message {
 	if json.Unmarshal(claims["iat"], &iat) == nil && iat > 0 && iat < 1e12 {
 		seconds, fraction := math.Modf(iat)
 		msg.session.Issued = time.Unix(int64(seconds), int64(fraction*1e9))
+	} else {
+		msg.badIssueTime = string(claims["iat"])
 	}
 	for id := attr.EPSA; id < attr.Count; id++ {
 		values, _ := claims.Values(id.Names().Claim)

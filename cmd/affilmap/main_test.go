@@ -85,6 +85,8 @@ func form(step, text string, keys signer.Signer) (string, error) {
 		return strings.ReplaceAll(text, "\n", "\r\n"), nil
 	case "blank":
 		return "\n\n" + text, nil
+	case "fence":
+		return "```json\n" + text + "```\n", nil
 	case "utf16":
 		return unicode.UTF16(unicode.LittleEndian, unicode.UseBOM).NewEncoder().String(text)
 	case "latin1":

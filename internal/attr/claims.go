@@ -1,6 +1,7 @@
 package attr
 
 import (
+	"bytes"
 	"encoding/json"
 	"errors"
 	"fmt"
@@ -14,7 +15,8 @@ func ParseClaims(data []byte) (Claims, error) {
 	var claims Claims
 	err := json.Unmarshal(data, &claims)
 	if syntax := (*json.SyntaxError)(nil); errors.As(err, &syntax) {
-		return nil, fmt.Errorf("the claims are not valid JSON: at byte %d: %w", syntax.Offset, err)
+		line := 1 + bytes.Count(data[:min(syntax.Offset, int64(len(data)))], []byte("\n"))
+		return nil, fmt.Errorf("the claims are not valid JSON: line %d: %w", line, err)
 	}
 	if err != nil || claims == nil {
 		return nil, errors.New("the claims are not a JSON object")

@@ -75,6 +75,9 @@ func (d decoder) text(given string) (Login, error) {
 		return d.claims([]byte(text))
 	case len(text) > 1 && (text[0] == '"' || text[0] == '\'') && text[len(text)-1] == text[0]:
 		return d.text(text[1 : len(text)-1])
+	case strings.HasPrefix(text, "```"): // from a ticket or a chat
+		_, fenced, _ := strings.Cut(text, "\n")
+		return d.text(strings.TrimSuffix(fenced, "```"))
 	case strings.HasPrefix(text, "-----BEGIN"):
 		return Login{}, errors.New("this is a PEM certificate or key, not a login")
 	}
