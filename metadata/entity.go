@@ -69,7 +69,7 @@ func compileScopes(e *scan.Entity, now time.Time) ScopeSet {
 	return set
 }
 
-func scopeOf(s scan.Scope) Scope {
+func scopeOf(s *scan.Scope) Scope {
 	flag := scan.Trim(s.Regexp)
 	return Scope{Value: s.Text, Regexp: flag == "true" || flag == "1"}
 }

@@ -61,7 +61,7 @@ func (f *findings) misplaced(text, place string) {
 		"if an IdP asserts it, put a shibmd:Scope in the Extensions of its IDPSSODescriptor")
 }
 
-func (f *findings) spelling(s scan.Scope) {
+func (f *findings) spelling(s *scan.Scope) {
 	if s.Text != scan.Trim(s.Text) {
 		f.warn("padded-scope", fmt.Sprintf("scope %.100q is padded, and a Shibboleth SP does not trim it", s.Text), "remove the white space")
 	}

@@ -28,6 +28,8 @@ func TestScopeSet(t *testing.T) {
 		{metadata.Scope{Value: " Example.org\n"}, []affiliation.Scope{"example.org", "EXAMPLE.ORG"}, []affiliation.Scope{"cs.example.org", "org", "example-org", ""}},
 		{metadata.Scope{Value: `.+\.A\.example`, Regexp: true}, []affiliation.Scope{"x.a.example"}, []affiliation.Scope{"x.a.example.other.test", "a.example", "x;y.a.example"}},
 		{metadata.Scope{Value: `a\.example|b\.example`, Regexp: true}, []affiliation.Scope{"a.example", "b.example"}, []affiliation.Scope{"a.example.test", "xb.example"}},
+		{metadata.Scope{Value: `a|a\.example.*?`, Regexp: true}, []affiliation.Scope{"a", "a.example", "a.examples"}, []affiliation.Scope{"a.other", "b.a"}},
+		{metadata.Scope{Value: `^([a-z0-9-]{1,63}\.){0,8}example\.org$`, Regexp: true}, []affiliation.Scope{"a.b.example.org"}, []affiliation.Scope{"aexample.org"}},
 		{metadata.Scope{Value: `\Qa.example`, Regexp: true}, []affiliation.Scope{"a.example"}, []affiliation.Scope{"a-example", "a.examples"}},
 	} {
 		set, err := metadata.NewScopeSet(tt.scope)
@@ -39,7 +41,8 @@ func TestScopeSet(t *testing.T) {
 			assert.False(t, set.Allows(s), "%s allows %s", tt.scope, s)
 		}
 	}
-	for expr, want := range map[string]string{`a)|(.*`: "unexpected )", "": "empty", strings.Repeat("a", 1025): "limit of 1 KiB"} {
+	for expr, want := range map[string]string{`a)|(.*`: "unexpected )", "": "empty", strings.Repeat("a", 1025): "limit of 1 KiB",
+		strings.Repeat("[a-z]{1000}", 90): "limit of 4,096 steps"} {
 		_, err := metadata.NewScopeSet(metadata.Scope{Value: expr, Regexp: true})
 		require.ErrorContains(t, err, want)
 	}

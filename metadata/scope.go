@@ -13,7 +13,7 @@ import (
 	"github.com/affilmap/affilmap/metadata/internal/scan"
 )
 
-const maxRegexp = 1024
+const maxRegexp, maxSteps = 1024, 4096
 
 // A Scope is one shibmd:Scope. A literal matches itself in any ASCII case, and
 // no subdomain. A regexp matches a whole scope, in any case.
@@ -74,14 +74,19 @@ func (s Scope) compile() (Scope, *regexp.Regexp, error) {
 		return Scope{Value: string(literal)}, nil, err
 	}
 	s.Value = scan.Trim(s.Value)
-	// Parsed alone first, or "a)|(.*" would break out of the anchors.
-	tree, err := parseRegexp(s.Value)
-	if err != nil {
+	if _, err := parseRegexp(s.Value); err != nil {
 		return s, nil, fmt.Errorf("regexp scope %.100q: %w", s.Value, err)
 	}
-	re, err := regexp.Compile(`\A(?:` + tree.String() + `)\z`)
+	re, err := regexp.Compile("(?i)" + s.Value)
+	if err == nil {
+		re.Longest() // see matchesWhole
+	}
 	return s, re, err
 }
+
+// matchesWhole needs no anchors round the expression, which "a)|(.*" would break
+// out of: where all of a text matches, that is its leftmost, longest match.
+func matchesWhole(re *regexp.Regexp, text string) bool { return re.FindString(text) == text }
 
 func parseRegexp(expr string) (*syntax.Regexp, error) {
 	switch {
@@ -90,7 +95,23 @@ func parseRegexp(expr string) (*syntax.Regexp, error) {
 	case len(expr) > maxRegexp:
 		return nil, errors.New("longer than the limit of 1 KiB")
 	}
-	return syntax.Parse(expr, syntax.Perl|syntax.FoldCase)
+	tree, err := syntax.Parse(expr, syntax.Perl|syntax.FoldCase)
+	if err == nil && steps(tree) > maxSteps {
+		return nil, errors.New("its repetitions multiply out to more than the limit of 4,096 steps")
+	}
+	return tree, err
+}
+
+// steps is about the size of re's program.
+func steps(re *syntax.Regexp) int {
+	n := 1
+	for _, sub := range re.Sub {
+		n += steps(sub)
+	}
+	if re.Op == syntax.OpLiteral {
+		return len(re.Rune)
+	}
+	return n * max(1, re.Min, re.Max)
 }
 
 // Allows reports whether scope is well-formed and matches the set.
@@ -102,7 +123,7 @@ func (set ScopeSet) Allows(scope affiliation.Scope) bool {
 	if _, ok := set.index[Scope{Value: string(scope)}]; ok {
 		return true
 	}
-	return slices.ContainsFunc(set.regexps, func(re *regexp.Regexp) bool { return re.MatchString(string(scope)) })
+	return slices.ContainsFunc(set.regexps, func(re *regexp.Regexp) bool { return matchesWhole(re, string(scope)) })
 }
 
 // Len returns the number of scopes.

@@ -92,7 +92,7 @@ func (f *findings) warn(code FindingCode, problem, mend string) {
 	f.add(Finding{f.entityID, SeverityWarning, code, problem, mend})
 }
 
-func (f *findings) unusable(declared scan.Scope) {
+func (f *findings) unusable(declared *scan.Scope) {
 	s := scopeOf(declared)
 	_, _, err := s.compile()
 	if declared.Markup {

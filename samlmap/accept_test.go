@@ -87,11 +87,11 @@ func TestValueLimit(t *testing.T) {
 	require.NoError(t, err, "eduPersonAffiliation is not read without inference")
 
 	_, err = m.Accept(t.Context(), assertionWith(attribute(epsa, many...), attribute("eduPersonScopedAffiliation", "x")))
-	require.ErrorContains(t, err, "sent 1025 values of eduPersonScopedAffiliation; the limit is 1,024")
+	require.ErrorContains(t, err, "eduPersonScopedAffiliation has more than the limit of 1,024 values")
 	_, err = m.AcceptClaims(t.Context(), map[string]any{"iss": idpID, assuranceClaim: append(many, "x")})
-	require.ErrorContains(t, err, "1025 values of eduPersonAssurance")
+	require.ErrorContains(t, err, "eduPersonAssurance has more")
 	_, err = newMapper(t, samlmap.Config{Home: samlmap.Home{Infer: samlmap.InferAffiliation}}).Accept(t.Context(), assertionWith(attribute(epa, append(many, "x")...)))
-	require.ErrorContains(t, err, "1025 values of eduPersonAffiliation")
+	require.ErrorContains(t, err, "eduPersonAffiliation has more")
 }
 
 func TestAcceptClaims(t *testing.T) {

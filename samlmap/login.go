@@ -10,6 +10,7 @@ import (
 
 	"github.com/affilmap/affilmap/affiliation"
 	"github.com/affilmap/affilmap/freshness"
+	"github.com/affilmap/affilmap/internal/attr"
 )
 
 // A Login is what passed the checks in one upstream login. It is immutable.
@@ -97,7 +98,7 @@ func (h held) store() storedValues {
 }
 
 func (stored storedValues) load() (held, error) {
-	if len(stored) > 3*maxValues { // inference joins three attributes
+	if len(stored) > 3*attr.MaxValues { // inference joins three attributes
 		return nil, fmt.Errorf("%d values are more than a login can hold", len(stored))
 	}
 	var h held

@@ -16,8 +16,6 @@ import (
 	"github.com/affilmap/affilmap/internal/attr"
 )
 
-const maxValues = 1024
-
 // A message is what an issuer sent, in SAML or OIDC alike.
 type message struct {
 	issuer  string
@@ -35,9 +33,9 @@ type sent struct {
 	notString bool
 }
 
-// add stops collecting at the limit, which check then reports.
+// add stops collecting at the limit, which checkLimit then reports.
 func (msg *message) add(v sent) {
-	if msg.counts[v.id]++; msg.counts[v.id] <= maxValues {
+	if msg.counts[v.id]++; msg.counts[v.id] <= attr.MaxValues {
 		msg.values = append(msg.values, v)
 	}
 }
@@ -59,8 +57,8 @@ func (msg *message) of(id attr.ID) []sent {
 // checkLimit covers the attributes up to the last one that will be read.
 func (msg *message) checkLimit(last attr.ID) error {
 	for id := attr.EPSA; id <= last; id++ {
-		if n := msg.counts[id]; n > maxValues {
-			return fmt.Errorf("issuer %.200q sent %d values of %s; the limit is 1,024", msg.issuer, n, id.Names().Short)
+		if err := id.CheckCount(msg.counts[id]); err != nil {
+			return fmt.Errorf("the login from %.200q: %w", msg.issuer, err)
 		}
 	}
 	return nil

@@ -2,6 +2,7 @@ package main
 
 import (
 	"bytes"
+	"cmp"
 	"compress/flate"
 	"encoding/base64"
 	"net/url"
@@ -64,6 +65,7 @@ func TestScripts(t *testing.T) {
 // form applies a named step, or one written OLD=>NEW, or a template with {}.
 func form(step, text string, keys signer.Signer) (string, error) {
 	assertion := regexp.MustCompile(`(?s)<saml:Assertion.*</saml:Assertion>`).FindString(text)
+	step = cmp.Or(map[string]string{"bom": "\ufeff{}", "blank": "\n\n{}", "fence": "```json\n{}```\n"}[step], step)
 	switch step {
 	case "base64":
 		return base64.StdEncoding.EncodeToString([]byte(text)), nil
@@ -79,14 +81,8 @@ func form(step, text string, keys signer.Signer) (string, error) {
 		return regexp.MustCompile(`>([^<\s][^<]*)<`).ReplaceAllString(text, ">\n  $1\n<"), nil
 	case "assertion":
 		return assertion, nil
-	case "bom":
-		return "\ufeff" + text, nil
 	case "crlf":
 		return strings.ReplaceAll(text, "\n", "\r\n"), nil
-	case "blank":
-		return "\n\n" + text, nil
-	case "fence":
-		return "```json\n" + text + "```\n", nil
 	case "utf16":
 		return unicode.UTF16(unicode.LittleEndian, unicode.UseBOM).NewEncoder().String(text)
 	case "latin1":

@@ -1,7 +1,10 @@
 // Package attr holds the names of the attributes that affilmap reads or writes.
 package attr
 
-import "strings"
+import (
+	"fmt"
+	"strings"
+)
 
 // An ID is one attribute, whatever it is called.
 type ID uint8
@@ -18,6 +21,17 @@ const (
 	EPPN
 	Count
 )
+
+// MaxValues is the limit for an attribute that we read.
+const MaxValues = 1024
+
+// CheckCount returns an error if id has too many values.
+func (id ID) CheckCount(values int) error {
+	if values > MaxValues {
+		return fmt.Errorf("%s has more than the limit of 1,024 values", id.Names().Short)
+	}
+	return nil
+}
 
 // URIFormat is the NameFormat of an attribute that is named by its OID.
 const URIFormat = "urn:oasis:names:tc:SAML:2.0:attrname-format:uri"

@@ -30,26 +30,29 @@ type ClaimValue struct {
 	NotString bool
 }
 
-// Values returns the items of a claim that is an array, and any other claim as
-// its only value.
+// Values returns the items of a claim that is an array, up to one more than
+// MaxValues, and any other claim as its only value.
 func (c Claims) Values(name string) (values []ClaimValue, array bool) {
 	raw, ok := c[name]
 	if !ok {
 		return nil, false
 	}
-	var items []json.RawMessage
-	if array = json.Unmarshal(raw, &items) == nil && items != nil; !array {
-		items = []json.RawMessage{raw}
+	in := json.NewDecoder(bytes.NewReader(raw))
+	if first, _ := in.Token(); first != json.Delim('[') {
+		return []ClaimValue{claimValue(raw)}, false
 	}
-	for _, item := range items {
-		var text *string
-		if json.Unmarshal(item, &text) == nil && text != nil {
-			values = append(values, ClaimValue{Text: *text})
-		} else {
-			values = append(values, ClaimValue{string(item), true})
-		}
+	for item := (json.RawMessage{}); len(values) <= MaxValues && in.More() && in.Decode(&item) == nil; {
+		values = append(values, claimValue(item))
 	}
-	return values, array
+	return values, true
+}
+
+func claimValue(raw json.RawMessage) ClaimValue {
+	var text *string
+	if json.Unmarshal(raw, &text) != nil || text == nil {
+		return ClaimValue{string(raw), true}
+	}
+	return ClaimValue{Text: *text}
 }
 
 // Issuer returns the iss claim, or "" if it is missing or no string.

@@ -13,8 +13,6 @@ import (
 	"github.com/affilmap/affilmap/metadata"
 )
 
-const maxValues = 1024
-
 // A judge holds a release's values, from SAML or OIDC alike.
 type judge struct {
 	values        [attr.Count][]attr.ClaimValue
@@ -33,8 +31,8 @@ func (j *judge) found(f Finding) { j.findings = append(j.findings, f) }
 // verdict returns the findings, gravest first and without repeats.
 func (j *judge) verdict(proxyScopes metadata.ScopeSet) ([]Finding, error) {
 	for id := attr.EPSA; id <= attr.Assurance; id++ {
-		if n := len(j.values[id]); n > maxValues {
-			return nil, fmt.Errorf("%d values of %s are more than the limit of 1,024", n, id.Names().Short)
+		if err := id.CheckCount(len(j.values[id])); err != nil {
+			return nil, err
 		}
 	}
 	community := j.affiliations(attr.EPSA, Must)

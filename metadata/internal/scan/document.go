@@ -15,7 +15,7 @@ type Document struct {
 	ValidUntil    time.Time     // of the root; zero if it has none
 	CacheDuration time.Duration // the shortest on any group or entity; zero if none
 	Entities      []*Entity
-	GroupScopes   []Scope
+	GroupScopes   []*Scope
 }
 
 // An Entity is one EntityDescriptor.
@@ -25,7 +25,7 @@ type Entity struct {
 	Registrar string
 	Validity
 	IdPRoles []time.Time // each IDPSSODescriptor's validUntil; zero if it has none
-	Scopes   []Scope
+	Scopes   []*Scope
 	XML      Fragment
 }
 

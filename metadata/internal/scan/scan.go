@@ -75,7 +75,7 @@ type scanner struct {
 	entityStart int64 // offset in the input
 	offset      int64 // of the end of the previous token
 	nameRank    int   // how good the entity's name is so far
-	scope       Scope
+	scope       *Scope
 	text        []byte // of the open scope or name
 }
 
@@ -197,7 +197,7 @@ func (s *scanner) validity(t *xmlstream.Token) Validity {
 }
 
 func (s *scanner) startScope(t *xmlstream.Token, parent place) {
-	s.scope, s.text = Scope{}, s.text[:0]
+	s.scope, s.text = &Scope{}, s.text[:0]
 	s.scope.Regexp, _ = t.Attr("regexp")
 	switch {
 	case t.Name.Space != saml.ShibbolethMetadataNamespace:
