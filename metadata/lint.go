@@ -103,14 +103,14 @@ func (f *findings) regexp(expr string) {
 	}
 	for _, end := range endings(tree) {
 		if !end.anchored {
-			f.warn("regexp-unanchored", fmt.Sprintf("regexp %.100q lacks $, so a Shibboleth SP admits any longer name", expr), "end it with $")
+			f.warn("regexp-unanchored", fmt.Sprintf("regexp %#.100q lacks $, so a Shibboleth SP admits any longer name", expr), "end it with $")
 		}
 		domain := end.text
 		if !end.whole { // the first label may be part of a longer one
 			_, domain, _ = strings.Cut(domain, ".")
 		}
-		if !f.publicSuffix(domain, fmt.Sprintf("regexp %.100q admits names in %q,", expr, domain)) && !strings.Contains(domain, ".") {
-			f.error("regexp-no-domain", fmt.Sprintf("regexp %.100q does not end in a literal domain, so it admits other people's scopes", expr),
+		if !f.publicSuffix(domain, fmt.Sprintf("regexp %#.100q admits names in %q,", expr, domain)) && !strings.Contains(domain, ".") {
+			f.error("regexp-no-domain", fmt.Sprintf("regexp %#.100q does not end in a literal domain, so it admits other people's scopes", expr),
 				`end it like \.example\.org$, with the dots escaped`)
 		}
 	}

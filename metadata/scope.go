@@ -75,7 +75,7 @@ func (s Scope) compile() (Scope, *regexp.Regexp, error) {
 	}
 	s.Value = scan.Trim(s.Value)
 	if _, err := parseRegexp(s.Value); err != nil {
-		return s, nil, fmt.Errorf("regexp scope %.100q: %w", s.Value, err)
+		return s, nil, fmt.Errorf("regexp scope %#.100q: %w", s.Value, err)
 	}
 	re, err := regexp.Compile("(?i)" + s.Value)
 	if err == nil {
