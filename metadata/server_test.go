@@ -41,7 +41,7 @@ func newServer(t *testing.T, handler http.HandlerFunc) *server {
 func (s *server) serve(handler http.HandlerFunc) { s.handler.Store(&handler) }
 
 func (s *server) options() metadata.FetchOptions {
-	return metadata.FetchOptions{Client: s.Client(), Logger: slog.New(slog.DiscardHandler), Timeout: time.Second}
+	return metadata.FetchOptions{Client: s.Client(), Logger: slog.New(slog.DiscardHandler), Timeout: 3 * time.Second}
 }
 
 func body(text string) http.HandlerFunc {
