@@ -94,7 +94,9 @@ func (f *Feed) start(ctx context.Context, markReady func()) error {
 		var doc *Document
 		if doc, cacheErr = f.cache.load(f.cfg.MaxSize, f.parser(ctx)); cacheErr == nil && f.doc.CompareAndSwap(nil, doc) {
 			f.cfg.Logger.Warn("metadata: starting from the cached copy", "source", f.name)
-			markReady()
+			if errors.Is(attempt.Err(), context.DeadlineExceeded) { // else the failure is recorded first
+				markReady()
+			}
 		}
 	})
 	err := f.refresh(ctx)

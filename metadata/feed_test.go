@@ -175,6 +175,30 @@ func TestFeedWithoutACopyIsUnavailable(t *testing.T) {
 	})
 }
 
+func TestStatusAfterAStartFromTheCache(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		cfg := metadata.FeedConfig{URL: "https://federation.example", Options: unsigned()}
+		dir := t.TempDir()
+		start := func(handler http.HandlerFunc) (time.Duration, error) {
+			cfg.FetchOptions = offline(handler)
+			cfg.CacheDir = dir
+			began, feed := time.Now(), newFeed(t, cfg)
+			defer feed.Close()
+			require.NoError(t, feed.Ready(t.Context()))
+			return time.Since(began), feed.Status().LastError
+		}
+		_, err := start(body(aggregate(inTwoWeeks)))
+		require.NoError(t, err)
+		for range 200 {
+			_, err = start(status(http.StatusBadGateway))
+			require.ErrorContains(t, err, "502")
+		}
+		waited, err := start(func(_ http.ResponseWriter, r *http.Request) { <-r.Context().Done() })
+		require.NoError(t, err, "the attempt is still running")
+		assert.Equal(t, 2*time.Second, waited)
+	})
+}
+
 func TestFileFeed(t *testing.T) {
 	path := filepath.Join(t.TempDir(), "metadata.xml")
 	feed := newFeed(t, metadata.FeedConfig{File: path, Options: unsigned(), FetchOptions: metadata.FetchOptions{Refresh: time.Millisecond, Logger: slog.New(slog.DiscardHandler)}})
