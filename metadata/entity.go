@@ -7,6 +7,7 @@ import (
 
 	"github.com/crewjam/saml"
 
+	"github.com/affilmap/affilmap/internal/attr"
 	"github.com/affilmap/affilmap/metadata/internal/scan"
 )
 
@@ -70,7 +71,7 @@ func compileScopes(e *scan.Entity, now time.Time) ScopeSet {
 }
 
 func scopeOf(s *scan.Scope) Scope {
-	flag := scan.Trim(s.Regexp)
+	flag := attr.Trim(s.Regexp)
 	return Scope{Value: s.Text, Regexp: flag == "true" || flag == "1"}
 }
 

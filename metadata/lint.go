@@ -9,6 +9,7 @@ import (
 
 	"golang.org/x/net/publicsuffix"
 
+	"github.com/affilmap/affilmap/internal/attr"
 	"github.com/affilmap/affilmap/metadata/internal/scan"
 )
 
@@ -57,18 +58,18 @@ func (r record) lint() []Finding {
 }
 
 func (f *findings) misplaced(text, place string) {
-	f.warn("misplaced-scope", fmt.Sprintf("scope %.100q does not count in %s", scan.Trim(text), place),
+	f.warn("misplaced-scope", fmt.Sprintf("scope %.100q does not count in %s", attr.Trim(text), place),
 		"if an IdP asserts it, put a shibmd:Scope in the Extensions of its IDPSSODescriptor")
 }
 
 func (f *findings) spelling(s *scan.Scope) {
-	if s.Text != scan.Trim(s.Text) {
+	if s.Text != attr.Trim(s.Text) {
 		f.warn("padded-scope", fmt.Sprintf("scope %.100q is padded, and a Shibboleth SP does not trim it", s.Text), "remove the white space")
 	}
 	if !scopeOf(s).Regexp && s.Text != strings.ToLower(s.Text) {
 		f.warn("upper-case-scope", fmt.Sprintf("scope %.100q has capitals, and a Shibboleth SP compares by case", s.Text), "write it in lower case")
 	}
-	if !slices.Contains([]string{"", "true", "false", "1", "0"}, scan.Trim(s.Regexp)) {
+	if !slices.Contains([]string{"", "true", "false", "1", "0"}, attr.Trim(s.Regexp)) {
 		f.warn("bad-regexp-flag", fmt.Sprintf("regexp=%.20q is no XML boolean, so scope %.100q is a literal", s.Regexp, s.Text), `write "true" or "false"`)
 	}
 }

@@ -10,7 +10,7 @@ import (
 	"strings"
 
 	"github.com/affilmap/affilmap/affiliation"
-	"github.com/affilmap/affilmap/metadata/internal/scan"
+	"github.com/affilmap/affilmap/internal/attr"
 )
 
 const maxRegexp, maxSteps = 1024, 4096
@@ -73,7 +73,7 @@ func (s Scope) compile() (Scope, *regexp.Regexp, error) {
 		literal, err := affiliation.ParseScope(s.Value)
 		return Scope{Value: string(literal)}, nil, err
 	}
-	s.Value = scan.Trim(s.Value)
+	s.Value = attr.Trim(s.Value)
 	if _, err := parseRegexp(s.Value); err != nil {
 		return s, nil, fmt.Errorf("regexp scope %#.100q: %w", s.Value, err)
 	}

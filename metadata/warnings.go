@@ -7,6 +7,7 @@ import (
 	"strings"
 	"time"
 
+	"github.com/affilmap/affilmap/internal/attr"
 	"github.com/affilmap/affilmap/metadata/internal/scan"
 )
 
@@ -100,7 +101,7 @@ func (f *findings) unusable(declared *scan.Scope) {
 	}
 	switch {
 	case err == nil:
-	case scan.Trim(s.Value) == "":
+	case attr.Trim(s.Value) == "":
 		f.error("empty-scope", "an empty scope is skipped", "write the organisation's domain, or remove the element")
 	case s.Regexp:
 		f.error("bad-regexp", "skipped "+err.Error(), "list literal scopes, or write RE2 syntax of at most 1 KiB")

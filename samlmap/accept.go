@@ -118,19 +118,14 @@ func (in *intake) parse(s sent) (affiliation.Value, bool) {
 	return v, in.passes(s, why)
 }
 
-func (in *intake) passes(s sent, why refusal) bool {
-	if why.refused() {
-		in.decisions.drop(s.id, s.text, why)
-	}
-	return !why.refused()
-}
+func (in *intake) passes(s sent, why refusal) bool { return in.decisions.passes(s.id, s.text, why) }
 
 func (in *intake) epsa(s sent, windows freshness.Windows) {
 	v, ok := in.parse(s)
 	switch {
 	case !ok:
 	case in.from.proxy: // G025 §2.2: a proxy's ePSA speaks of a community, never of home
-		if in.passes(s, cmp.Or(checkCommunityKind(v.Kind()), in.from.checkScope(v.Scope()), checkCommunity(v, in.published))) {
+		if in.passes(s, cmp.Or(checkCommunityKind(v.Kind()), in.from.checkScope(v.Scope()), checkCommunityScope(v.Scope(), in.published))) {
 			in.community = append(in.community, upstreamValue(v, windows.OfCommunity(v.Kind())))
 			in.decisions.keep(s.id, v.String(), Accepted, "a community affiliation in a scope of the proxy")
 		}

@@ -79,6 +79,14 @@ func (l *decisions) drop(id attr.ID, value string, why refusal) {
 	*l = append(*l, Decision{id.Names().Short, clip(value), false, why.reason, why.detail})
 }
 
+// passes reports whether a value passed its check, and drops it if not.
+func (l *decisions) passes(id attr.ID, value string, why refusal) bool {
+	if why.refused() {
+		l.drop(id, value, why)
+	}
+	return !why.refused()
+}
+
 func clip(value string) string {
 	const longest = 400 // more than any well-formed value
 	if len(value) > longest {

@@ -39,10 +39,12 @@ func (l Login) Decisions() []Decision { return slices.Clone(l.decisions) }
 // dated keeps only times that can bear on a window, all of which JSON can hold.
 // An issue time in the future is dropped now, or it would come true later.
 func dated(s freshness.Session, now time.Time) freshness.Session {
-	if s.Issued.Unix() <= 0 || s.Issued.After(now) && (freshness.Session{Issued: s.Issued}).Limit(now) == freshness.None {
+	endless := freshness.Session{Issued: s.Issued}
+	inTheFuture := s.Issued.After(now) && endless.Limit(now) == freshness.None
+	if s.Issued.Unix() <= 0 || inTheFuture {
 		return freshness.Session{}
 	}
-	if (freshness.Session{Issued: s.Issued}).Limit(s.Ends) == freshness.None && s.Ends.After(s.Issued) {
+	if s.Ends.After(s.Issued) && endless.Limit(s.Ends) == freshness.None { // it ends after every window has lapsed
 		s.Ends = time.Time{}
 	}
 	return freshness.Session{Issued: s.Issued.UTC(), Ends: s.Ends.UTC()}

@@ -60,7 +60,8 @@ func (r Release) Apply(assertion *saml.Assertion) ([]Decision, error) {
 		return nil, errors.New("the assertion is nil")
 	}
 	host := sortOut(assertion.AttributeStatements)
-	r.context.Unscoped, r.decisions = host.unscoped, slices.Clone(r.decisions[:r.firstOnAssurance])
+	r.context.Unscoped = host.unscoped
+	r.decisions = slices.DeleteFunc(r.Decisions(), func(d Decision) bool { return d.Attribute == attr.Assurance.Names().Short })
 	r.deriveAssurance()
 
 	written := [attr.Count][]string{attr.EPSA: r.epsa, attr.VPEA: r.vpea, attr.Assurance: r.assurance}
@@ -97,7 +98,7 @@ func sortOut(statements []saml.AttributeStatement) hostAttributes {
 		var kept []saml.Attribute
 		for _, attribute := range statement.Attributes {
 			id := attr.Resemble(attribute.Name)
-			if id == attr.Other || id > attr.Assurance {
+			if !id.Ours() {
 				kept = append(kept, attribute)
 			}
 			for _, v := range attribute.Values {

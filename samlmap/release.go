@@ -25,8 +25,7 @@ type Membership struct {
 // The zero Release gives nothing.
 type Release struct {
 	epsa, vpea, assurance []string
-	decisions             decisions // those on assurance come last
-	firstOnAssurance      int
+	decisions             decisions
 
 	context freshness.Context
 	grant   grant
@@ -55,12 +54,12 @@ func (m *Mapper) decide(login Login, membership Membership, service Service) Rel
 	// G025 §2.2: ePSA is the affiliation within the community.
 	community := make(held, 0, communitySize)
 	for _, e := range login.community { // again, since the policy may have changed
-		if r.passes(attr.EPSA, e.Value.String(), checkCommunity(e.Value, m.scopes)) {
+		if r.decisions.passes(attr.EPSA, e.Value.String(), checkCommunity(e.Value, m.scopes)) {
 			community = append(community, e)
 		}
 	}
 	for _, text := range membership.Community {
-		if v, why := m.checkMembership(text); r.passes(attr.EPSA, text, why) {
+		if v, why := m.checkMembership(text); r.decisions.passes(attr.EPSA, text, why) {
 			community = append(community, freshness.Evidence{Value: v, Window: m.community.Freshness})
 		}
 	}
@@ -69,13 +68,12 @@ func (m *Mapper) decide(login Login, membership Membership, service Service) Rel
 	// G025 §2.1: vPEA is the affiliation within the Home Organisation.
 	home := append(make(held, 0, homeSize), login.home...)
 	for _, text := range membership.Linked {
-		if v, why := checkSyntax(text); r.passes(attr.VPEA, text, why) && r.passes(attr.VPEA, text, m.home.checkKind(v.Kind())) {
+		if v, why := checkSyntax(text); r.decisions.passes(attr.VPEA, text, why) && r.decisions.passes(attr.VPEA, text, m.home.checkKind(v.Kind())) {
 			home = append(home, freshness.Evidence{Value: v})
 		}
 	}
 	r.vpea, r.context.Home = r.give(attr.VPEA, home, m.home.ImplyMember)
 
-	r.firstOnAssurance = len(r.decisions)
 	r.deriveAssurance()
 	return r
 }
@@ -89,13 +87,6 @@ func (m *Mapper) checkMembership(text string) (affiliation.Value, refusal) {
 		return v, why
 	}
 	return v, checkCommunity(v, m.scopes)
-}
-
-func (r *Release) passes(id attr.ID, text string, why refusal) bool {
-	if why.refused() {
-		r.decisions.drop(id, text, why)
-	}
-	return !why.refused()
 }
 
 // give returns an attribute's values and their origins, if the service gets it.
@@ -119,7 +110,7 @@ func (r *Release) give(id attr.ID, given held, implyMember bool) ([]string, held
 	for _, value := range values {
 		_, stated := slices.BinarySearchFunc(given, value, func(e freshness.Evidence, v string) int { return strings.Compare(e.Value.String(), v) })
 		switch {
-		case !r.passes(id, value, why):
+		case !r.decisions.passes(id, value, why):
 		case !stated:
 			r.decisions.keep(id, value, Implied, "eduPerson requires member beside faculty, staff, student or employee")
 		case id == attr.EPSA:
@@ -142,7 +133,7 @@ func (r *Release) deriveAssurance() {
 	for _, claim := range claims {
 		if !claim.Asserted {
 			r.decisions.drop(attr.Assurance, claim.URI, refusal{Reason(claim.Reason), claim.Detail})
-		} else if r.passes(attr.Assurance, claim.URI, why) {
+		} else if r.decisions.passes(attr.Assurance, claim.URI, why) {
 			r.assurance = append(r.assurance, claim.URI)
 			r.decisions.keep(attr.Assurance, claim.URI, Released, claim.Detail)
 		}

@@ -69,9 +69,13 @@ func (u *upstream) checkScope(scope affiliation.Scope) refusal {
 }
 
 // G025 §2.2: services keep ePSA only in the scopes that the proxy publishes.
-func checkCommunity(v affiliation.Value, published metadata.ScopeSet) refusal {
-	if why := checkCommunityKind(v.Kind()); why.refused() || published.Allows(v.Scope()) {
-		return why
+func checkCommunityScope(scope affiliation.Scope, published metadata.ScopeSet) refusal {
+	if published.Allows(scope) {
+		return refusal{}
 	}
-	return refusal{NotCommunityScope, fmt.Sprintf("scope %s is not among the community's: %s", v.Scope(), published)}
+	return refusal{NotCommunityScope, fmt.Sprintf("scope %s is not among the community's: %s", scope, published)}
+}
+
+func checkCommunity(v affiliation.Value, published metadata.ScopeSet) refusal {
+	return cmp.Or(checkCommunityKind(v.Kind()), checkCommunityScope(v.Scope(), published))
 }

@@ -22,6 +22,9 @@ const (
 	Count
 )
 
+// Ours reports whether id is one of the three attributes that affilmap writes.
+func (id ID) Ours() bool { return id == EPSA || id == VPEA || id == Assurance }
+
 // MaxValues is the limit for an attribute that we read.
 const MaxValues = 1024
 

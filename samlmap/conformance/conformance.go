@@ -89,7 +89,7 @@ func CheckClaims(claimsJSON []byte, proxyScopes metadata.ScopeSet) ([]Finding, e
 		for _, v := range values {
 			j.add(id, v)
 		}
-		if !ours(id) {
+		if !id.Ours() {
 			continue
 		}
 		if want := id.Names().Claim; name != want {
@@ -103,15 +103,13 @@ func CheckClaims(claimsJSON []byte, proxyScopes metadata.ScopeSet) ([]Finding, e
 	return j.verdict(proxyScopes)
 }
 
-func ours(id attr.ID) bool { return id == attr.EPSA || id == attr.VPEA || id == attr.Assurance }
-
 func (j *judge) samlName(a saml.Attribute) {
 	const source = "AARC-G025 §3.1"
 	id := attr.Resemble(a.Name)
 	switch friendly, names := attr.Resemble(a.FriendlyName), id.Names(); {
-	case id == attr.Other && ours(friendly):
+	case id == attr.Other && friendly.Ours():
 		j.wrongName(friendly, source, a.Name, "only the FriendlyName is right, and services look for the Name "+friendly.Names().OID)
-	case !ours(id):
+	case !id.Ours():
 	case id == attr.VPEA && a.Name == names.Old:
 		if !j.properlyNamed[id] {
 			j.found(Finding{Advice, "legacy-name", "voPerson 2.0.0", names.Short, a.Name, "this is the OID of voPerson 1.1; deployed services look for " + names.OID})

@@ -2,11 +2,11 @@ package scan
 
 import (
 	"fmt"
-	"strings"
 	"time"
 
 	"github.com/crewjam/saml"
 
+	"github.com/affilmap/affilmap/internal/attr"
 	"github.com/affilmap/affilmap/metadata/internal/xmlstream"
 )
 
@@ -50,7 +50,7 @@ func (v Validity) within(t *xmlstream.Token) Validity {
 		return v
 	}
 	var parsed saml.RelaxedTime
-	if Trim(text) == "" || parsed.UnmarshalText([]byte(Trim(text))) != nil {
+	if attr.Trim(text) == "" || parsed.UnmarshalText([]byte(attr.Trim(text))) != nil {
 		v.Err = fmt.Errorf("the validUntil %.50q of its %s is not a date and time", text, t.Name.Local)
 		return v
 	}
@@ -74,6 +74,3 @@ func (d *Document) noteCacheDuration(t *xmlstream.Token) {
 		d.CacheDuration = duration
 	}
 }
-
-// Trim removes XML white space from both ends of s.
-func Trim(s string) string { return strings.Trim(s, " \t\r\n") }

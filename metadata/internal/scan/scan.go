@@ -11,6 +11,7 @@ import (
 
 	"github.com/crewjam/saml"
 
+	"github.com/affilmap/affilmap/internal/attr"
 	"github.com/affilmap/affilmap/metadata/internal/xmlsig"
 	"github.com/affilmap/affilmap/metadata/internal/xmlstream"
 )
@@ -166,7 +167,7 @@ func (s *scanner) start(t *xmlstream.Token, canonical []byte) error {
 		s.group = &group{s.validity(t), s.group, bytes.Clone(canonical)}
 	case here == inEntity:
 		id, _ := t.Attr("entityID")
-		s.entity = &Entity{ID: Trim(id), Validity: s.validity(t), XML: s.store.begin(s.group)}
+		s.entity = &Entity{ID: attr.Trim(id), Validity: s.validity(t), XML: s.store.begin(s.group)}
 		s.entityStart, s.nameRank = s.offset, 0
 	case here == inIdP:
 		role := Validity{}.within(t)
@@ -182,7 +183,7 @@ func (s *scanner) start(t *xmlstream.Token, canonical []byte) error {
 		s.scope.Markup = true
 	case parent == inEntityExtensions && t.Name.Is(mdrpi, "RegistrationInfo") && s.entity.Registrar == "":
 		authority, _ := t.Attr("registrationAuthority")
-		s.entity.Registrar = Trim(authority)
+		s.entity.Registrar = attr.Trim(authority)
 	}
 	s.open = append(s.open, frame{here, t.Name.Local})
 	return nil

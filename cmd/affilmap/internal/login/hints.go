@@ -34,7 +34,7 @@ func assertionHints(assertion *etree.Element) []string {
 		id := attr.Identify(name)
 		if like := attr.Resemble(name); id == attr.Other && like != attr.Other {
 			h.add("the Name %.100q is not read; %s is %s", name, like.Names().Short, like.Names().OID)
-		} else if like := attr.Resemble(attribute.SelectAttrValue("FriendlyName", "")); like != id && like != attr.Other && like <= attr.Assurance {
+		} else if like := attr.Resemble(attribute.SelectAttrValue("FriendlyName", "")); like != id && like.Ours() {
 			h.add("%s is only the FriendlyName of %.100q, and a FriendlyName identifies nothing; the IdP must send the Name %s", like.Names().Short, name, like.Names().OID)
 		}
 		for _, value := range attribute.SelectElements("AttributeValue") {
