@@ -21,11 +21,10 @@ func expired(validUntil, now time.Time) bool {
 // An Entity is what metadata says of one entityID at the time of a lookup.
 type Entity struct {
 	ID                    string
-	IdP                   bool      // it has a valid IDPSSODescriptor
-	Name                  string    // an IdP's display name, in English if there is a choice; may be empty
-	Scopes                ScopeSet  // the scopes that it may assert as an IdP
-	RegistrationAuthority string    // from mdrpi:RegistrationInfo; may be empty
-	ValidUntil            time.Time // the earliest of its own and its groups'; zero if there is none
+	IdP                   bool     // it has a valid IDPSSODescriptor
+	Name                  string   // an IdP's display name, in English if there is a choice; may be empty
+	Scopes                ScopeSet // the scopes that it may assert as an IdP
+	RegistrationAuthority string   // from mdrpi:RegistrationInfo; may be empty
 
 	declared *scan.Entity
 	at       time.Time
@@ -89,7 +88,7 @@ func (r record) at(now time.Time) (Entity, error) {
 		}
 	}
 	e := Entity{
-		ID: r.ID, IdP: valid > 0, Name: r.Name, RegistrationAuthority: r.Registrar, ValidUntil: r.ValidUntil,
+		ID: r.ID, IdP: valid > 0, Name: r.Name, RegistrationAuthority: r.Registrar,
 		declared: r.Entity, at: now,
 	}
 	if valid == len(r.IdPRoles) {

@@ -14,8 +14,8 @@ import (
 	"github.com/affilmap/affilmap/metadata"
 )
 
-// Accept checks the values in an assertion that the caller has verified, as
-// ServiceProvider.ParseResponse does. A bad value is dropped with a [Decision].
+// Accept checks the values in an assertion. It verifies no signature: pass what
+// ServiceProvider.ParseResponse returned. A bad value is dropped with a [Decision].
 // An issuer that cannot be looked up gives an error that wraps
 // [metadata.ErrUnknown], [metadata.ErrExpired] or [metadata.ErrUnavailable].
 func (m *Mapper) Accept(ctx context.Context, assertion *saml.Assertion) (Login, error) {

@@ -10,8 +10,8 @@ import (
 	"github.com/affilmap/affilmap/internal/attr"
 )
 
-// Membership is what the host knows of the user now. Its values are checked
-// like any others. The zero Membership is a non-member's.
+// Membership is what the host knows of the user now. Its values get the syntax
+// and vocabulary checks. The zero Membership is a non-member's.
 type Membership struct {
 	// Community becomes ePSA. A bare affiliation, such as "member", takes the
 	// community's first scope; a scoped one must have one of its scopes.
