@@ -25,8 +25,8 @@ linters:
     depguard:
       rules:
         values-stand-alone:
-          files: ["**/affiliation/*.go", "**/freshness/*.go", "!$test"]
-          allow: [$gostd, github.com/affilmap/affilmap/affiliation]
+          files: ["**/affiliation/*.go", "**/freshness/*.go", "**/identifier/*.go", "!$test"]
+          allow: [$gostd, github.com/affilmap/affilmap/affiliation, github.com/affilmap/affilmap/internal/ascii]
         examples-use-the-public-api:
           files: ["**/examples/**"]
           deny:

@@ -5,15 +5,17 @@ import (
 	"crypto/x509"
 	"encoding/asn1"
 	"encoding/base64"
-	"encoding/pem"
 	"errors"
 	"fmt"
+	"regexp"
+	"slices"
 
 	"github.com/affilmap/affilmap/internal/textfile"
 )
 
 // ReadCertificates reads signers' certificates for [Options]: a PEM bundle,
-// DER, or the bare base64 of a ds:X509Certificate.
+// DER, PKCS #7, the bare base64 of a ds:X509Certificate, or a PUBLIC KEY, for
+// which it returns a certificate that holds nothing else.
 func ReadCertificates(path string) ([]*x509.Certificate, error) {
 	data, err := textfile.ReadFile(path)
 	if err != nil {
@@ -26,30 +28,44 @@ func ReadCertificates(path string) ([]*x509.Certificate, error) {
 	return certs, nil
 }
 
+// Not encoding/pem, which passes over a block that is damaged or on one line.
+var pemBlock = regexp.MustCompile(`(?s)-----BEGIN ([A-Z0-9 #]+)-----([^-]*)(-----END [A-Z0-9 #]+-----)?`)
+
+// decodeBase64 also takes the \n of a key that was copied out of JSON.
+func decodeBase64(text []byte) ([]byte, error) {
+	text = bytes.ReplaceAll(bytes.ReplaceAll(text, []byte(`\n`), nil), []byte(`\r`), nil)
+	return base64.StdEncoding.DecodeString(string(bytes.Join(bytes.Fields(text), nil)))
+}
+
 func parseCertificates(data []byte) ([]*x509.Certificate, error) {
 	if certs, err := parseDER(data); err == nil {
 		return certs, nil
 	}
 	data = textfile.PEM(data)
-	if der, err := base64.StdEncoding.DecodeString(string(bytes.Join(bytes.Fields(data), nil))); err == nil && len(der) > 0 {
+	if der, err := decodeBase64(data); err == nil && len(der) > 0 {
 		return parseDER(der)
 	}
 	var certs []*x509.Certificate
 	holds := "neither PEM nor DER"
-	for block, rest := pem.Decode(data); block != nil; block, rest = pem.Decode(rest) {
-		if block.Type != "CERTIFICATE" {
-			holds = fmt.Sprintf("a PEM %.40q", block.Type)
+	for _, block := range pemBlock.FindAllSubmatch(data, -1) {
+		kind := string(block[1])
+		if !slices.Contains([]string{"CERTIFICATE", "X509 CERTIFICATE", "TRUSTED CERTIFICATE", "PKCS7", "PKCS #7 SIGNED DATA", "PUBLIC KEY", "RSA PUBLIC KEY"}, kind) {
+			holds = fmt.Sprintf("a PEM %.40q", kind)
 			continue
 		}
-		more, err := parseDER(block.Bytes)
+		der, err := decodeBase64(block[2])
+		if err != nil || block[3] == nil {
+			return nil, errors.New("a PEM certificate is damaged or cut short")
+		}
+		if first := (asn1.RawValue{}); kind == "TRUSTED CERTIFICATE" { // OpenSSL's trust settings follow it
+			_, _ = asn1.Unmarshal(der, &first)
+			der = first.FullBytes
+		}
+		more, err := parseDER(der)
 		if err != nil {
 			return nil, err
 		}
 		certs = append(certs, more...)
-	}
-	// pem.Decode passes over a damaged block without a word.
-	if len(certs) < bytes.Count(data, []byte("BEGIN CERTIFICATE-")) {
-		return nil, errors.New("a PEM certificate is damaged or cut short")
 	}
 	if len(certs) == 0 {
 		return nil, fmt.Errorf("no certificate: the file is %s", holds)
@@ -75,5 +91,34 @@ func parseDER(der []byte) ([]*x509.Certificate, error) {
 			return []*x509.Certificate{{Raw: der, PublicKey: key}}, nil
 		}
 	}
+	if key, err := x509.ParsePKIXPublicKey(der); err == nil {
+		return []*x509.Certificate{{PublicKey: key}}, nil
+	} else if key, err := x509.ParsePKCS1PublicKey(der); err == nil {
+		return []*x509.Certificate{{PublicKey: key}}, nil
+	} else if certs := parsePKCS7(der); len(certs) > 0 {
+		return certs, nil
+	}
 	return nil, errors.Join(errors.New("not a certificate"), refusal)
+}
+
+// parsePKCS7 reads the certificates of a SignedData (RFC 2315 §9.1), or none.
+func parsePKCS7(der []byte) (certs []*x509.Certificate) {
+	var info struct {
+		Type   asn1.ObjectIdentifier
+		Signed struct {
+			Version, Digests, Content asn1.RawValue
+			Certificates              []asn1.RawValue `asn1:"tag:0"`
+		} `asn1:"explicit,tag:0"`
+	}
+	if _, err := asn1.Unmarshal(der, &info); err != nil {
+		return nil
+	}
+	for _, raw := range info.Signed.Certificates {
+		more, err := parseDER(raw.FullBytes)
+		if err != nil {
+			return nil
+		}
+		certs = append(certs, more...)
+	}
+	return certs
 }

@@ -36,6 +36,12 @@ func TestRealFederations(t *testing.T) {
 			}
 			assert.Equal(t, []int{f.IdPs, f.Scopes}, []int{idps, scopes})
 
+			entities, _ := read(t, good, opts).Entities()
+			for e := range entities {
+				_, err := e.Descriptor()
+				require.NoError(t, err)
+			}
+
 			signature := element(good, "Signature")
 			bare := strings.Replace(good, signature, "", 1)
 			end := strings.LastIndex(bare, "</")
@@ -69,4 +75,23 @@ func TestRealFederations(t *testing.T) {
 			}
 		})
 	}
+}
+
+func TestQuestionsToRealFederations(t *testing.T) {
+	docs := map[string]*metadata.Document{}
+	for _, f := range need.Federations(t) {
+		var err error
+		docs[f.Name], err = metadata.ReadFile(f.XML, metadata.Options{InsecureUnsigned: true, Now: func() time.Time { return f.ValidAt }})
+		require.NoError(t, err)
+	}
+	count := map[string]int{}
+	for e := range docs["wayf-edugain-2019"].IdPs() {
+		for _, tag := range append(e.Supports(), e.Certifications()...) {
+			count[tag]++
+		}
+	}
+	for _, c := range metadata.Diff(docs["switch-aaitest-2009"], docs["switch-aaitest-2019"]) {
+		count[string(c.Kind)]++
+	}
+	assert.Subset(t, count, map[string]int{"http://refeds.org/category/research-and-scholarship": 61, "https://refeds.org/sirtfi": 4, "added": 285, "removed": 89})
 }

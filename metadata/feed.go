@@ -4,21 +4,15 @@ import (
 	"cmp"
 	"context"
 	"errors"
-	"fmt"
 	"io"
 	"iter"
-	"math/rand/v2"
-	"os"
-	"sync"
-	"sync/atomic"
-	"time"
+	"log/slog"
+	"maps"
+	"slices"
 
 	"github.com/affilmap/affilmap/internal/field"
-	"github.com/affilmap/affilmap/internal/spool"
+	"github.com/affilmap/affilmap/metadata/internal/fetch"
 )
-
-// patience is how long we wait for a server when a good copy is at hand.
-const patience = 2 * time.Second
 
 // A FeedConfig needs a URL or a File, and what [Options] need.
 type FeedConfig struct {
@@ -31,19 +25,8 @@ type FeedConfig struct {
 // A Feed is a [Source] that reloads a document in the background. After a
 // failed refresh the last good copy serves until its validUntil.
 type Feed struct {
-	cfg   FeedConfig
-	name  string
-	cache cacheFile
-	etag  string // of doc; only the refreshing goroutine uses it
-
-	doc     atomic.Pointer[Document]
-	ready   context.Context // done once the first load has ended, either way
-	stop    context.CancelFunc
-	running sync.WaitGroup
-
-	mu          sync.Mutex
-	lastSuccess time.Time
-	lastError   error
+	options *fetch.Options
+	poller  *fetch.Poller[*Document]
 }
 
 // Validate returns the error that [NewFeed] would, and starts nothing.
@@ -74,193 +57,101 @@ func NewFeed(cfg FeedConfig) (*Feed, error) {
 	if err != nil {
 		return nil, err
 	}
-	ctx, stop := context.WithCancel(context.Background())
-	ready, markReady := context.WithCancel(context.Background())
-	f := &Feed{cfg: cfg, name: name, cache: newCacheFile(cfg.CacheDir, cmp.Or(cfg.URL, cfg.File)), ready: ready, stop: stop}
-	f.running.Go(func() { f.run(ctx, f.start(ctx, markReady)) })
-	return f, nil
-}
-
-// start makes the first attempt, and turns to the cache if it fails or is slow.
-func (f *Feed) start(ctx context.Context, markReady func()) error {
-	defer markReady()
-	attempt, ended := context.WithTimeout(ctx, patience)
-	var cacheErr error
-	var fallback sync.WaitGroup
-	fallback.Go(func() {
-		if <-attempt.Done(); f.doc.Load() != nil {
-			return
-		}
-		var doc *Document
-		if doc, cacheErr = f.cache.load(f.cfg.MaxSize, f.parser(ctx)); cacheErr == nil && f.doc.CompareAndSwap(nil, doc) {
-			f.cfg.Logger.Warn("metadata: starting from the cached copy", "source", f.name)
-			if errors.Is(attempt.Err(), context.DeadlineExceeded) { // else the failure is recorded first
-				markReady()
+	options := cfg.forSource(name, &cfg.Options)
+	return &Feed{options: options, poller: fetch.Poll(fetch.Origin[*Document]{
+		Options: options, URL: cfg.URL, File: cfg.File, Accept: "application/samlmetadata+xml, */*;q=0.5",
+		Parse: func(r io.ReadSeeker) (*Document, fetch.Dates, error) {
+			doc, err := read(r, &cfg.Options, newCaches())
+			if err != nil {
+				return nil, fetch.Dates{}, err
 			}
-		}
-	})
-	err := f.refresh(ctx)
-	ended()
-	fallback.Wait()
-	if err != nil {
-		err = withCacheError(err, cacheErr)
-	}
-	return f.record(ctx, err)
-}
-
-func (f *Feed) run(ctx context.Context, lastErr error) {
-	backoff := f.cfg.retry()
-	for {
-		wait := backoff
-		if lastErr == nil {
-			wait, backoff = f.cfg.interval(f.doc.Load()), f.cfg.retry()
-		} else {
-			backoff = min(2*backoff, 10*time.Minute, f.cfg.Refresh)
-		}
-		select {
-		case <-ctx.Done():
-			return
-		case <-time.After(wait - rand.N(wait/4+1)): //nolint:gosec // jitter, so that replicas spread out
-			lastErr = f.record(ctx, f.refresh(ctx))
-		}
-	}
-}
-
-func (f *Feed) record(ctx context.Context, err error) error {
-	if err != nil && ctx.Err() == nil {
-		f.cfg.Logger.Warn("metadata: loading failed", "source", f.name, "error", err)
-	}
-	f.mu.Lock()
-	defer f.mu.Unlock()
-	if err == nil {
-		f.lastSuccess, f.lastError = f.cfg.Now(), nil
-	} else if ctx.Err() == nil || f.doc.Load() == nil {
-		f.lastError = err
-	}
-	return err
-}
-
-func (f *Feed) parser(ctx context.Context) func(io.Reader) (*Document, error) {
-	return func(r io.Reader) (*Document, error) {
-		interruptible := readerFunc(func(p []byte) (int, error) {
-			if err := ctx.Err(); err != nil {
-				return 0, err
+			return doc, doc.dates(), nil
+		},
+		Changed: func(old, next *fetch.Copy[*Document]) {
+			if logWarnings(options, next.Doc); old != nil {
+				logChanges(options, Diff(old.Doc, next.Doc))
 			}
-			return r.Read(p)
-		})
-		if f.cfg.URL != "" {
-			return f.cfg.readRemote(interruptible, &f.cfg.Options)
-		}
-		return read(interruptible, &f.cfg.Options)
+		},
+	})}, nil
+}
+
+func logChanges(o *fetch.Options, changes []Change) {
+	counts := map[ChangeKind]int{}
+	for _, c := range changes {
+		counts[c.Kind]++
+	}
+	attrs := []slog.Attr{slog.String("source", o.Name)}
+	for _, kind := range slices.Sorted(maps.Keys(counts)) {
+		attrs = append(attrs, slog.Int(string(kind), counts[kind]))
+	}
+	if len(changes) > 0 {
+		o.Logger.LogAttrs(context.Background(), slog.LevelInfo, "metadata: the entities have changed", attrs...)
 	}
 }
 
-func (f *Feed) refresh(ctx context.Context) error {
-	if f.cfg.File != "" {
-		file, err := os.Open(f.cfg.File)
-		if err != nil {
-			return err
-		}
-		defer file.Close()
-		if err := checkSize(file, f.cfg.MaxSize); err != nil {
-			return err
-		}
-		return f.publish(ctx, file)
-	}
+func (f *Feed) made() bool { return f != nil && f.poller != nil }
 
-	file, remove, err := spool.New()
-	if err != nil {
-		return err
+// valid returns the current document, or why there is none to answer from.
+func (f *Feed) valid() (*Document, error) {
+	if !f.made() {
+		return nil, notMade("Feed", "NewFeed")
 	}
-	defer remove()
-	limit := 40 * f.cfg.Timeout
-	timed, cancel := context.WithTimeoutCause(ctx, limit, fmt.Errorf("the download took more than %s (timeout)", limit))
-	defer cancel()
-	etag, err := f.cfg.download(timed, file, f.cfg.URL, "application/samlmetadata+xml, */*;q=0.5", f.etag, f.cfg.MaxSize)
-	if errors.Is(err, errNotModified) {
-		return f.doc.Load().check(f.cfg.Now())
-	} else if err != nil {
-		return err
+	current := f.poller.Current()
+	if current == nil {
+		return nil, outage(f.options.Name, cmp.Or(f.poller.Status().LastError, errors.New("its first load has not ended")))
+	} else if err := current.Check(f.options.Now()); err != nil {
+		return nil, outage(f.options.Name, err)
 	}
-	if _, err := file.Seek(0, io.SeekStart); err != nil {
-		return err
-	}
-	if err := f.publish(ctx, file); err != nil {
-		return err
-	}
-	f.etag = etag
-	return nil
-}
-
-// publish verifies the document in file, and only then swaps it in and caches it.
-func (f *Feed) publish(ctx context.Context, file *os.File) error {
-	doc, err := f.parser(ctx)(file)
-	if err != nil {
-		return err
-	}
-	f.doc.Store(doc)
-	f.cfg.logWarnings(f.name, doc)
-	if err := f.cache.save(io.NewSectionReader(file, 0, f.cfg.MaxSize)); err != nil {
-		f.cfg.Logger.Warn("metadata: cannot write the cache", "source", f.name, "error", err)
-	}
-	return nil
+	return current.Doc, nil
 }
 
 // Ready waits for the first load. It returns nil if the feed has a valid
 // document, from its source or its cache, and otherwise what lookups return.
 func (f *Feed) Ready(ctx context.Context) error {
-	select {
-	case <-f.ready.Done():
-	case <-ctx.Done():
+	if f.made() {
+		f.poller.Wait(ctx)
 	}
-	doc := f.doc.Load()
-	if doc == nil {
-		return outage(f.name, cmp.Or(f.Status().LastError, ctx.Err()))
-	}
-	if err := doc.check(f.cfg.Now()); err != nil {
-		return outage(f.name, err)
-	}
-	return nil
+	_, err := f.valid()
+	return err
 }
 
 // Lookup implements [Source]. After the first load it never blocks.
 func (f *Feed) Lookup(ctx context.Context, entityID string) (Entity, error) {
-	if f.doc.Load() == nil {
-		if err := f.Ready(ctx); err != nil {
-			return Entity{}, err
-		}
+	if f.made() && f.poller.Current() == nil {
+		f.poller.Wait(ctx)
 	}
-	e, err := f.doc.Load().Lookup(ctx, entityID)
+	doc, err := f.valid()
+	if err != nil {
+		return Entity{}, err
+	}
+	e, err := doc.Lookup(ctx, entityID)
 	if errors.Is(err, ErrExpired) {
-		err = outage(f.name, err)
+		err = outage(f.options.Name, err)
 	}
 	return e, err
 }
 
-// IdPs yields the IdPs of the current copy, if there is one.
-func (f *Feed) IdPs() iter.Seq[Entity] {
-	if doc := f.doc.Load(); doc != nil {
-		return doc.IdPs()
-	}
-	return func(func(Entity) bool) {}
+// Entities implements [Lister]. It does not wait for the first load.
+func (f *Feed) Entities() (entities iter.Seq[Entity], all bool) {
+	doc, _ := f.valid()
+	return doc.Entities()
 }
 
-// A Status describes a [Feed], for health checks and metrics.
-type Status struct {
-	Source      string    // the URL or file
-	LastSuccess time.Time // of a load from the source itself; zero if there was none
-	LastError   error     // of the latest attempt; nil if it succeeded
-	ValidUntil  time.Time // of the current copy; zero if it has none
-	Entities    int       // in the current copy
+// IdPs yields the IdPs of the current copy, if there is one.
+func (f *Feed) IdPs() iter.Seq[Entity] {
+	doc, _ := f.valid()
+	return doc.IdPs()
 }
 
 // Status returns the feed's state now.
 func (f *Feed) Status() Status {
-	f.mu.Lock()
-	defer f.mu.Unlock()
-	s := Status{Source: f.name, LastSuccess: f.lastSuccess, LastError: f.lastError}
-	if doc := f.doc.Load(); doc != nil {
-		s.ValidUntil, s.Entities = doc.declared.ValidUntil, len(doc.records)
+	if !f.made() {
+		return Status{LastError: notMade("Feed", "NewFeed")}
+	}
+	attempts := f.poller.Status()
+	s := Status{Source: f.options.Name, LastSuccess: attempts.LastSuccess, LastError: attempts.LastError}
+	if current := f.poller.Current(); current != nil {
+		s.ValidUntil, s.Entities = current.Expires, len(current.Doc.records)
 	}
 	return s
 }
@@ -268,6 +159,7 @@ func (f *Feed) Status() Status {
 // Close stops refreshing and waits until it has stopped. The current copy goes
 // on answering until its validUntil.
 func (f *Feed) Close() {
-	f.stop()
-	f.running.Wait()
+	if f.made() {
+		f.poller.Close()
+	}
 }

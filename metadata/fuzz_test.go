@@ -9,6 +9,7 @@ import (
 
 	"github.com/stretchr/testify/require"
 
+	"github.com/affilmap/affilmap/internal/signer"
 	"github.com/affilmap/affilmap/metadata"
 )
 
@@ -26,6 +27,11 @@ func FuzzRead(f *testing.F) {
 	}
 	f.Add(group(inTwoWeeks, extensions(scope("a")), group("", entity("a", "", role(pattern(`^(a|b)+\.example$`), scope("<![CDATA[B]]>&#46;example"))))))
 
+	keys, err := signer.New()
+	require.NoError(f, err)
+	f.Add(strings.ReplaceAll(everything(keys), encoded(keys), "AAAA"))
+	f.Add(pair(keys, "", key("", encoded(keys))))
+
 	f.Fuzz(func(t *testing.T, document string) {
 		if doc, err := metadata.Read(strings.NewReader(document), metadata.Options{Certs: certs, Now: today, MaxSize: 1 << 20}); err == nil {
 			require.Equal(t, []string{idpID + ": example.org"}, scopesOf(doc))
@@ -40,9 +46,9 @@ func FuzzRead(f *testing.F) {
 		require.Subset(t, doc.Lint(), doc.Warnings())
 		for idp := range doc.IdPs() {
 			require.Equal(t, idp.Scopes.String(), answer(t, doc, idp.ID))
-			if descriptor, err := idp.Descriptor(); err == nil {
-				require.Equal(t, idp.ID, descriptor.EntityID)
-			}
+			descriptor, err := idp.Descriptor()
+			require.NoError(t, err)
+			require.Equal(t, idp.ID, descriptor.EntityID)
 		}
 	})
 }

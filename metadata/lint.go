@@ -2,188 +2,148 @@ package metadata
 
 import (
 	"fmt"
-	"regexp"
-	"regexp/syntax"
+	"maps"
 	"slices"
-	"strings"
 
-	"golang.org/x/net/publicsuffix"
+	"github.com/crewjam/saml"
 
-	"github.com/affilmap/affilmap/internal/attr"
+	"github.com/affilmap/affilmap/metadata/internal/descriptor"
 	"github.com/affilmap/affilmap/metadata/internal/scan"
 )
 
 // Lint returns the [Document.Warnings] and all else that a federation should
-// mend in its scopes, entity by entity.
-func (d *Document) Lint() []Finding {
-	var groups findings
-	for _, s := range d.declared.GroupScopes {
-		groups.misplaced(s.Text, s.Misplaced)
-	}
-	all := groups.list
-	for _, e := range d.declared.Entities {
-		all = append(all, d.skipped(e)...)
-		if r := d.records[e.ID]; r.Entity == e {
-			all = append(all, r.lint()...)
+// mend, entity by entity.
+func (d *Document) Lint() []Finding { return Lint(d) }
+
+// Lint is [Document.Lint] for all that a source holds now, or for the given
+// entities alone. It passes over filtered entities and MDQ services.
+func Lint(src Source, entityIDs ...string) []Finding {
+	wanted := func(id string) bool { return len(entityIDs) == 0 || slices.Contains(entityIDs, id) }
+	return append(lintSource(src, wanted), sharedScopes(src, wanted)...)
+}
+
+func lintSource(src Source, wanted func(entityID string) bool) (all []Finding) {
+	switch src := src.(type) {
+	case *Document:
+		return src.lint(wanted)
+	case *Feed:
+		doc, _ := src.valid()
+		return doc.lint(wanted)
+	case *filter:
+		kept := map[string]bool{}
+		entities, _ := Entities(src.src)
+		for e := range entities {
+			_, err := src.apply(e)
+			kept[e.ID] = kept[e.ID] || !isLeftOut(err)
+		}
+		return lintSource(src.src, func(id string) bool {
+			stays, listed := kept[id]
+			return wanted(id) && (stays || !listed)
+		})
+	case chain:
+		for _, link := range src {
+			all = append(all, lintSource(link, wanted)...)
 		}
 	}
 	return all
 }
 
-func (r record) lint() []Finding {
-	f := findings{entityID: r.ID}
-	if len(r.IdPRoles) > 0 && r.scopes.Len() == 0 {
-		f.warn("no-scope", "the IdP has no usable scope, so all its scoped values are dropped",
-			"add a shibmd:Scope to the Extensions of its IDPSSODescriptor")
+func (d *Document) lint(wanted func(entityID string) bool) []Finding {
+	if !d.made() {
+		return nil
 	}
-	for _, declared := range r.Scopes {
-		s, _, err := scopeOf(declared).compile()
-		_, counts := r.scopes.index[s]
-		switch {
-		case declared.Misplaced != "" && counts: // attribute authorities repeat their IdP's scopes
-		case declared.Misplaced != "":
-			f.misplaced(declared.Text, declared.Misplaced)
-		case len(r.IdPRoles) == 0:
-			f.misplaced(declared.Text, "an entity without an IDPSSODescriptor")
-		case err != nil || declared.Markup: // among the warnings
-		case s.Regexp:
-			f.spelling(declared)
-			f.regexp(s.Value)
-		default:
-			f.spelling(declared)
-			f.literal(s.Value)
+	var groups findings
+	for _, s := range d.declared.GroupScopes {
+		if wanted("") {
+			groups.misplaced(s.Text, s.Misplaced)
 		}
 	}
-	return f.list
-}
-
-func (f *findings) misplaced(text, place string) {
-	f.warn("misplaced-scope", fmt.Sprintf("scope %.100q does not count in %s", attr.Trim(text), place),
-		"if an IdP asserts it, put a shibmd:Scope in the Extensions of its IDPSSODescriptor")
-}
-
-func (f *findings) spelling(s *scan.Scope) {
-	if s.Text != attr.Trim(s.Text) {
-		f.warn("padded-scope", fmt.Sprintf("scope %.100q is padded, and a Shibboleth SP does not trim it", s.Text), "remove the white space")
-	}
-	if !scopeOf(s).Regexp && s.Text != strings.ToLower(s.Text) {
-		f.warn("upper-case-scope", fmt.Sprintf("scope %.100q has capitals, and a Shibboleth SP compares by case", s.Text), "write it in lower case")
-	}
-	if !slices.Contains([]string{"", "true", "false", "1", "0"}, attr.Trim(s.Regexp)) {
-		f.warn("bad-regexp-flag", fmt.Sprintf("regexp=%.20q is no XML boolean, so scope %.100q is a literal", s.Regexp, s.Text), `write "true" or "false"`)
-	}
-}
-
-var domainName = regexp.MustCompile(`^([a-z0-9]([a-z0-9-]{0,61}[a-z0-9])?\.)+[a-z]([a-z0-9-]{0,61}[a-z0-9])$`)
-
-func (f *findings) literal(scope string) {
-	if !f.publicSuffix(scope, fmt.Sprintf("scope %q is", scope)) && !domainName.MatchString(scope) {
-		f.warn("not-a-domain", fmt.Sprintf("scope %q is no domain name", scope), "use a domain that the organisation owns")
-	}
-}
-
-// publicSuffix reports a domain under which anyone can register a name.
-func (f *findings) publicSuffix(domain, subject string) bool {
-	suffix, icann := publicsuffix.PublicSuffix(domain)
-	// The list also returns an unknown top-level name, or an IP address, whole.
-	if suffix != domain || !icann && !domainName.MatchString(domain) {
-		return false
-	}
-	report := f.error
-	if !icann { // its owner listed it, and may well run the IdP
-		report = f.warn
-	}
-	report("public-suffix", subject+" a public suffix, shared by many organisations", "use a domain that the organisation owns")
-	return true
-}
-
-func (f *findings) regexp(expr string) {
-	tree, err := parseRegexp(expr)
-	if err != nil {
-		return
-	}
-	for _, end := range endings(tree) {
-		if !end.anchored {
-			f.warn("regexp-unanchored", fmt.Sprintf("regexp %#.100q lacks $, so a Shibboleth SP admits any longer name", expr), "end it with $")
-		}
-		domain := end.text
-		if !end.whole { // the first label may be part of a longer one
-			_, domain, _ = strings.Cut(domain, ".")
-		}
-		if !f.publicSuffix(domain, fmt.Sprintf("regexp %#.100q admits names in %q,", expr, domain)) && !strings.Contains(domain, ".") {
-			f.error("regexp-no-domain", fmt.Sprintf("regexp %#.100q does not end in a literal domain, so it admits other people's scopes", expr),
-				`end it like \.example\.org$, with the dots escaped`)
-		}
-	}
-}
-
-// An ending is the literal text with which some matches of a regexp end.
-type ending struct {
-	text     string
-	whole    bool // nothing can come before the text
-	anchored bool
-}
-
-// endings covers every match of re. Past a few alternatives it gives up
-// detail, which can only add a finding.
-func endings(re *syntax.Regexp) []ending {
-	const limit = 64
-	var ends []ending
-	switch re.Op {
-	case syntax.OpLiteral:
-		return []ending{{text: strings.ToLower(string(re.Rune)), whole: true}}
-	case syntax.OpEndText, syntax.OpEndLine:
-		return []ending{{whole: true, anchored: true}}
-	case syntax.OpBeginText, syntax.OpBeginLine, syntax.OpEmptyMatch:
-		return []ending{{whole: true}}
-	case syntax.OpCapture:
-		return endings(re.Sub[0])
-	case syntax.OpCharClass: // the parser turns (a|b) into [AaBb]
-		for i := 0; i < len(re.Rune); i += 2 {
-			for r := re.Rune[i]; r <= re.Rune[i+1] && len(ends) <= 8; r++ {
-				ends = append(ends, ending{text: strings.ToLower(string(r)), whole: true})
-			}
-		}
-		if len(ends) > 8 {
-			return []ending{{}}
-		}
-	case syntax.OpAlternate:
-		for _, sub := range re.Sub {
-			ends = append(ends, endings(sub)...)
-		}
-	case syntax.OpQuest, syntax.OpStar, syntax.OpPlus, syntax.OpRepeat:
-		for _, end := range endings(re.Sub[0]) {
-			end.whole = end.whole && re.Op == syntax.OpQuest
-			ends = append(ends, end)
-		}
-		if re.Op != syntax.OpPlus && re.Min == 0 {
-			ends = append(ends, ending{whole: true})
-		}
-	case syntax.OpConcat:
-		ends = []ending{{whole: true}}
-		for _, sub := range slices.Backward(re.Sub) {
-			before := endings(sub)
-			if len(ends)*len(before) > limit {
-				before = []ending{{}}
-			}
-			ends = prepend(before, ends)
-		}
-	default:
-		return []ending{{}}
-	}
-	return ends
-}
-
-func prepend(before, ends []ending) []ending {
-	var joined []ending
-	for _, end := range ends {
-		if !end.whole {
-			joined = append(joined, end)
+	all := groups.list
+	var cursor scan.Cursor
+	for _, e := range d.declared.Entities {
+		if !wanted(e.ID) {
 			continue
 		}
-		for _, b := range before {
-			joined = append(joined, ending{b.text + end.text, b.whole, end.anchored || b.anchored && end.text == ""})
+		f := findings{entityID: e.ID}
+		if r := d.skipped(&f, e); r != nil {
+			kept := r.decode(&cursor)
+			f.repairs(kept)
+			f.scopes(r)
+			f.logins(r, kept.descriptor)
+		}
+		all = append(all, f.list...)
+	}
+	return all
+}
+
+// logins says why no login can work with a role.
+func (f *findings) logins(r *record, d *saml.EntityDescriptor) {
+	if d == nil {
+		return
+	}
+	speaks := func(role Role) bool {
+		return slices.ContainsFunc(r.Roles, func(r scan.Role) bool { return roleOf(r) == role && r.SAML2 && r.Endpoint })
+	}
+	if len(d.IDPSSODescriptors) > 0 {
+		sp := saml.ServiceProvider{IDPMetadata: d}
+		if !speaks(RoleIdP) || sp.GetSSOBindingLocation(saml.HTTPRedirectBinding)+sp.GetSSOBindingLocation(saml.HTTPPostBinding) == "" {
+			f.warn("no-saml2", "the IdP offers no SAML 2.0 login, so no user can log in with it",
+				"list the SAML 2.0 protocol, and a SingleSignOnService with HTTP-Redirect or HTTP-POST")
+		}
+		if !slices.ContainsFunc(d.IDPSSODescriptors, func(idp saml.IDPSSODescriptor) bool { return descriptor.CanVerify(&idp.RoleDescriptor) }) {
+			f.warn("no-certificate", "the IdP has no usable signing certificate, so none of its logins can be verified", "add a KeyDescriptor with an X509Certificate")
 		}
 	}
-	return joined
+	var signs, verifiable, reachable bool
+	for _, sp := range d.SPSSODescriptors {
+		signs, verifiable = signs || sp.AuthnRequestsSigned != nil && *sp.AuthnRequestsSigned, verifiable || descriptor.CanVerify(&sp.RoleDescriptor)
+		reachable = reachable || slices.ContainsFunc(sp.AssertionConsumerServices, func(acs saml.IndexedEndpoint) bool {
+			return acs.Binding == saml.HTTPPostBinding || acs.Binding == saml.HTTPPostSimpleSignBinding
+		})
+	}
+	if len(d.SPSSODescriptors) > 0 && (!speaks(RoleSP) || !reachable) {
+		f.warn("no-saml2", "the service takes no SAML 2.0 response from a browser", "list the SAML 2.0 protocol, and an AssertionConsumerService with HTTP-POST")
+	}
+	if signs && !verifiable {
+		f.warn("no-certificate", "the service must sign its requests, and has no usable signing certificate", "add a KeyDescriptor with an X509Certificate")
+	}
+}
+
+// sharedScopes finds the scopes that several IdPs may assert: each of them can
+// log in as the others' users.
+func sharedScopes(src Source, wanted func(entityID string) bool) (all []Finding) {
+	var idps []Entity
+	owners := map[Scope][]string{}
+	entities, _ := Entities(src)
+	for e := range entities {
+		for s := range e.Scopes.All() {
+			owners[s] = append(owners[s], e.ID)
+		}
+		if e.Scopes.Len() > 0 {
+			idps = append(idps, e)
+		}
+	}
+	literals := slices.DeleteFunc(slices.Collect(maps.Keys(owners)), func(s Scope) bool { return s.Regexp })
+	for _, e := range idps {
+		if len(e.Scopes.regexps) == 0 {
+			continue
+		}
+		for _, s := range literals {
+			if !e.Scopes.has(s) && e.Scopes.matchesRegexp(s.Value) {
+				owners[s] = append(owners[s], e.ID)
+			}
+		}
+	}
+	for _, e := range idps {
+		f := findings{entityID: e.ID}
+		for s := range e.Scopes.All() {
+			if ids := owners[s]; len(ids) > 1 && wanted(e.ID) {
+				other := ids[slices.IndexFunc(ids, func(id string) bool { return id != e.ID })]
+				f.warn("shared-scope", fmt.Sprintf("%d IdPs may assert scope %.100q, among them %.200q", len(ids), s, other),
+					"unless one organisation runs them all, give each a scope of its own")
+			}
+		}
+		all = append(all, f.list...)
+	}
+	return all
 }

@@ -46,10 +46,18 @@ func TestLint(t *testing.T) {
 	} {
 		var got []string
 		for _, f := range read(t, entity(idpID, "", children), unsigned()).Lint() {
+			if f.Code == "no-saml2" || f.Code == "no-certificate" { // these entities have only scopes
+				continue
+			}
 			got = append(got, string(f.Severity)+" "+string(f.Code))
 			assert.Equal(t, idpID, f.EntityID)
 			assert.NotEmpty(t, f.Mend)
 		}
 		assert.Equal(t, want, strings.Join(got, ", "), children)
 	}
+}
+
+func TestTheMendForAnAtSignProposesNoDuplicate(t *testing.T) {
+	warnings := read(t, entity(idpID, "", role(scope("a.example"), scope("x@a.example"), scope("x@b.example"))), unsigned()).Warnings()
+	assert.Equal(t, []string{"remove it: the IdP has the domain after the @ already", "keep only the domain after the @"}, []string{warnings[0].Mend, warnings[1].Mend})
 }

@@ -1,14 +1,13 @@
 package metadata
 
 import (
-	"bufio"
-	"compress/gzip"
+	"errors"
 	"fmt"
 	"io"
-	"os"
 
 	"github.com/affilmap/affilmap/internal/field"
 	"github.com/affilmap/affilmap/internal/textfile"
+	"github.com/affilmap/affilmap/metadata/internal/content"
 	"github.com/affilmap/affilmap/metadata/internal/scan"
 )
 
@@ -19,17 +18,22 @@ func Read(r io.Reader, opts Options) (*Document, error) {
 	if opts.check(&errs); len(errs) > 0 {
 		return nil, errs
 	}
-	if file, ok := r.(io.ReadSeeker); ok {
-		if err := checkSize(file, opts.MaxSize); err != nil {
-			return nil, err
-		}
+	if r == nil {
+		return nil, errors.New("the reader is nil")
 	}
-	return read(r, &opts)
+	doc, err := read(r, &opts, newCaches())
+	if err == nil {
+		_, err = doc.check()
+	}
+	if err != nil {
+		return nil, err
+	}
+	return doc, nil
 }
 
 // ReadFile is [Read] for a named file.
 func ReadFile(path string, opts Options) (*Document, error) {
-	f, err := os.Open(path)
+	f, err := textfile.Open(path)
 	if err != nil {
 		return nil, err
 	}
@@ -41,8 +45,14 @@ func ReadFile(path string, opts Options) (*Document, error) {
 	return doc, nil
 }
 
-func read(r io.Reader, opts *Options) (*Document, error) {
-	r, _, err := inflate(r, opts.MaxSize)
+// read verifies a document, whether or not it has expired.
+func read(r io.Reader, opts *Options, shared caches) (*Document, error) {
+	if file, ok := r.(io.ReadSeeker); ok {
+		if err := content.Measure(file, opts.MaxSize); err != nil {
+			return nil, err
+		}
+	}
+	r, _, err := content.Inflate(r, opts.MaxSize)
 	if err != nil {
 		return nil, err
 	}
@@ -58,69 +68,5 @@ func read(r io.Reader, opts *Options) (*Document, error) {
 	if err != nil {
 		return nil, err
 	}
-	doc := newDocument(declared, opts.Now)
-	if err := doc.check(opts.Now()); err != nil {
-		return nil, err
-	}
-	return doc, nil
-}
-
-// checkSize refuses an oversized file before it costs the time and memory of
-// parsing up to the limit. It leaves the file where it was.
-func checkSize(file io.ReadSeeker, limit int64) error {
-	start, err := file.Seek(0, io.SeekCurrent)
-	if err != nil {
-		return nil //nolint:nilerr // a pipe: the limit is met while reading
-	}
-	content, gzipped, err := inflate(file, limit)
-	if err != nil {
-		return err
-	}
-	if gzipped {
-		if _, err := io.Copy(io.Discard, content); err != nil {
-			return err
-		}
-	} else if end, err := file.Seek(0, io.SeekEnd); err == nil && end-start > limit {
-		return tooLarge(limit)
-	}
-	_, err = file.Seek(start, io.SeekStart)
-	return err
-}
-
-// inflate returns r's content, which fails past the limit.
-func inflate(r io.Reader, limit int64) (content io.Reader, gzipped bool, err error) {
-	in := bufio.NewReaderSize(&limited{r, limit, limit}, 32<<10)
-	magic, err := in.Peek(2)
-	if err != nil && err != io.EOF { //nolint:errorlint // io.Reader's EOF is never wrapped
-		return nil, false, err
-	}
-	if string(magic) != "\x1f\x8b" {
-		return in, false, nil
-	}
-	plain, err := gzip.NewReader(in)
-	return &limited{plain, limit, limit}, true, err
-}
-
-type limited struct {
-	r           io.Reader
-	left, limit int64
-}
-
-func (l *limited) Read(p []byte) (int, error) {
-	n, err := l.r.Read(p)
-	if l.left -= int64(n); l.left < 0 {
-		return 0, tooLarge(l.limit)
-	}
-	if err == io.ErrUnexpectedEOF { //nolint:errorlint // as gzip and net/http return it
-		err = fmt.Errorf("the document is cut short: %w", err)
-	}
-	return n, err
-}
-
-func tooLarge(limit int64) error {
-	size := fmt.Sprintf("%d bytes", limit)
-	if limit%(1<<30) == 0 {
-		size = fmt.Sprintf("%d GiB", limit>>30)
-	}
-	return fmt.Errorf("the metadata is larger than the limit of %s (max_size)", size)
+	return newDocument(declared, opts.Now, shared), nil
 }

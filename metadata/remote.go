@@ -2,16 +2,14 @@ package metadata
 
 import (
 	"cmp"
-	"context"
 	"errors"
-	"fmt"
-	"io"
 	"log/slog"
 	"net/http"
 	"net/url"
 	"time"
 
 	"github.com/affilmap/affilmap/internal/field"
+	"github.com/affilmap/affilmap/metadata/internal/fetch"
 )
 
 // FetchOptions say how a [Feed] or an [MDQ] service is kept fresh.
@@ -26,8 +24,13 @@ type FetchOptions struct {
 	// may take 40 times that, and an MDQ answer just that. Default: 15 seconds.
 	Timeout time.Duration
 	// MaxValidity is how far ahead a remote document's validUntil may lie. It
-	// bounds the replay of an old, signed copy. Default: 31 days.
+	// bounds the replay of an old, signed copy, and how long a file without
+	// validUntil serves once it cannot be read. Default: 31 days.
 	MaxValidity time.Duration
+	// AssumeValidity admits a remote document without validUntil, as ADFS, Entra
+	// ID and Keycloak publish. It counts this long after the source last gave or
+	// confirmed it. Default: such a document is refused.
+	AssumeValidity time.Duration
 
 	Client *http.Client // default: http.DefaultClient
 	Logger *slog.Logger // for failures and warnings; default: slog.Default()
@@ -42,6 +45,9 @@ func (o *FetchOptions) check(errs *field.Errors) {
 	fill("refresh", &o.Refresh, time.Hour)
 	fill("timeout", &o.Timeout, 15*time.Second)
 	fill("max_validity", &o.MaxValidity, 31*24*time.Hour)
+	if fill("assume_validity", &o.AssumeValidity, 0); o.AssumeValidity > o.MaxValidity {
+		errs.Add("assume_validity", errors.New("is longer than max_validity; lower it, or raise that"))
+	}
 	o.Client, o.Logger = cmp.Or(o.Client, http.DefaultClient), cmp.Or(o.Logger, slog.Default())
 }
 
@@ -54,96 +60,24 @@ func checkURL(raw string) (string, error) {
 	return u.Redacted(), nil
 }
 
-// retry is the shortest wait before asking again.
-func (o *FetchOptions) retry() time.Duration { return min(o.Refresh, 10*time.Second) }
-
-// interval is how long doc serves before we ask again.
-func (o *FetchOptions) interval(doc *Document) time.Duration {
-	wait := cmp.Or(doc.declared.CacheDuration, o.Refresh)
-	if until := doc.declared.ValidUntil; !until.IsZero() {
-		wait = min(wait, until.Sub(doc.now())/2)
+func (o *FetchOptions) forSource(name string, trust *Options) *fetch.Options {
+	return &fetch.Options{
+		CacheDir: o.CacheDir, Refresh: o.Refresh, Timeout: o.Timeout, MaxValidity: o.MaxValidity, AssumeValidity: o.AssumeValidity,
+		Client: o.Client, Logger: o.Logger, MaxSize: trust.MaxSize, Now: trust.Now, Name: name,
 	}
-	return min(max(wait, time.Minute), o.Refresh)
 }
 
-// readRemote is read with the rule for documents from the network.
-func (o *FetchOptions) readRemote(r io.Reader, opts *Options) (*Document, error) {
-	doc, err := read(r, opts)
-	if err != nil {
-		return nil, err
-	}
-	switch until := doc.declared.ValidUntil; {
-	case until.IsZero():
-		return nil, errors.New("remote metadata needs a validUntil, or an old copy could be replayed for ever")
-	case until.Sub(opts.Now())-clockSkew > o.MaxValidity:
-		return nil, fmt.Errorf("the validUntil %s is more than %g days ahead (max_validity)", until.Format(time.RFC3339), o.MaxValidity.Hours()/24)
-	}
-	return doc, nil
-}
-
-func (o *FetchOptions) logWarnings(source string, doc *Document) {
+func logWarnings(o *fetch.Options, doc *Document) {
 	for _, w := range doc.Warnings() {
-		o.Logger.Warn("metadata: "+w.Problem, "source", source, "entity", w.EntityID)
+		o.Logger.Warn("metadata: "+w.Problem, "source", o.Name, "entity", w.EntityID, "code", w.Code)
 	}
 }
 
-var (
-	errNotModified = errors.New("not modified")
-	errNotFound    = errors.New("the server answered 404 Not Found")
-)
-
-// download copies the body at address to w as it was sent, gzipped or not, and
-// returns its ETag. Nothing is parsed until all of it is there and within limit.
-func (o *FetchOptions) download(ctx context.Context, w io.Writer, address, accept, etag string, limit int64) (string, error) {
-	ctx, cancel := context.WithCancelCause(ctx)
-	defer cancel(nil)
-	silence := time.AfterFunc(o.Timeout, func() { cancel(fmt.Errorf("the server was silent for %s (timeout)", o.Timeout)) })
-	defer silence.Stop()
-
-	req, err := http.NewRequestWithContext(ctx, http.MethodGet, address, http.NoBody)
-	if err != nil {
-		return "", err
-	}
-	req.Header.Set("Accept", accept)
-	req.Header.Set("Accept-Encoding", "gzip")
-	if etag != "" {
-		req.Header.Set("If-None-Match", etag)
-	}
-	resp, err := o.Client.Do(req)
-	if err != nil {
-		return "", cmp.Or(context.Cause(ctx), errors.Unwrap(err), err)
-	}
-	defer resp.Body.Close()
-	switch status := resp.StatusCode; {
-	case status == http.StatusNotModified && etag != "":
-		return "", errNotModified
-	case status == http.StatusNotFound:
-		return "", errNotFound
-	case status != http.StatusOK:
-		return "", fmt.Errorf("the server answered %d %s", status, http.StatusText(status))
-	case resp.ContentLength > limit:
-		return "", tooLarge(limit)
-	}
-	var body io.Reader = resp.Body
-	watched := readerFunc(func(p []byte) (int, error) {
-		silence.Reset(o.Timeout)
-		return body.Read(p)
-	})
-	if err := copyWithin(w, watched, limit); err != nil {
-		return "", cmp.Or(context.Cause(ctx), err)
-	}
-	return resp.Header.Get("ETag"), nil
+// A Status describes a [Feed] or an [MDQ] service, for health checks and metrics.
+type Status struct {
+	Source      string    // the URL or file
+	LastSuccess time.Time // of a load from the source itself; zero if there was none
+	LastError   error     // of the latest attempt; nil if it succeeded
+	ValidUntil  time.Time // when a feed's copy stops serving; zero if nothing limits it
+	Entities    int       // in a feed's copy, or remembered from an MDQ service
 }
-
-// copyWithin copies r to w, unless its content is larger than limit.
-func copyWithin(w io.Writer, r io.Reader, limit int64) error {
-	content, _, err := inflate(io.TeeReader(r, w), limit)
-	if err == nil {
-		_, err = io.Copy(io.Discard, content)
-	}
-	return err
-}
-
-type readerFunc func([]byte) (int, error)
-
-func (f readerFunc) Read(p []byte) (int, error) { return f(p) }

@@ -4,16 +4,12 @@ import (
 	"errors"
 	"fmt"
 	"iter"
-	"regexp"
-	"regexp/syntax"
 	"slices"
 	"strings"
 
 	"github.com/affilmap/affilmap/affiliation"
 	"github.com/affilmap/affilmap/internal/attr"
 )
-
-const maxRegexp, maxSteps = 1024, 4096
 
 // A Scope is one shibmd:Scope. A literal matches itself in any ASCII case, and
 // no subdomain. A regexp matches a whole scope, in any case.
@@ -33,9 +29,10 @@ func (s Scope) String() string {
 // A ScopeSet is the scopes that one IdP may assert. It is immutable.
 // The zero ScopeSet allows nothing.
 type ScopeSet struct {
-	list    []Scope
-	index   map[Scope]struct{}
-	regexps []*regexp.Regexp
+	list     []Scope
+	index    map[Scope]struct{} // of a long list
+	regexps  []checked
+	compiled *regexpCache
 }
 
 // NewScopeSet returns the set of the given scopes, or an error for each one
@@ -44,7 +41,12 @@ func NewScopeSet(scopes ...Scope) (ScopeSet, error) {
 	var set ScopeSet
 	var errs []error
 	for _, s := range scopes {
-		errs = append(errs, set.add(s))
+		if s.Regexp && set.compiled == nil {
+			set.compiled = newRegexpCache()
+		}
+		c, err := s.check()
+		errs = append(errs, err)
+		set.add(c)
 	}
 	if err := errors.Join(errs...); err != nil {
 		return ScopeSet{}, err
@@ -52,78 +54,61 @@ func NewScopeSet(scopes ...Scope) (ScopeSet, error) {
 	return set, nil
 }
 
-func (set *ScopeSet) add(s Scope) error {
-	s, re, err := s.compile()
-	if _, repeated := set.index[s]; err != nil || repeated {
-		return err
+// A checked scope is usable, trimmed and, if literal, folded.
+type checked struct {
+	Scope
+	cost int // of a regexp, in bytes once it is compiled
+}
+
+func (s Scope) normalize() (Scope, error) {
+	if s.Regexp {
+		return Scope{Value: attr.Trim(s.Value), Regexp: true}, nil
 	}
-	if set.index == nil {
+	literal, err := affiliation.ParseScope(s.Value)
+	return Scope{Value: string(literal)}, err
+}
+
+func (s Scope) check() (c checked, err error) {
+	if c.Scope, err = s.normalize(); s.Regexp {
+		if c.cost, err = compiledSize(c.Value); err != nil {
+			err = fmt.Errorf("regexp scope %#.100q: %w", c.Value, err)
+		}
+	}
+	return c, err
+}
+
+func (set *ScopeSet) add(s checked) {
+	const long = 8
+	if set.has(s.Scope) {
+		return
+	}
+	if set.list = append(set.list, s.Scope); s.Regexp {
+		set.regexps = append(set.regexps, s)
+	}
+	if len(set.list) == long {
 		set.index = map[Scope]struct{}{}
 	}
-	set.list, set.index[s] = append(set.list, s), struct{}{}
-	if s.Regexp {
-		set.regexps = append(set.regexps, re)
+	for i := len(set.index); set.index != nil && i < len(set.list); i++ {
+		set.index[set.list[i]] = struct{}{}
 	}
-	return nil
 }
 
-// compile returns s trimmed and, if literal, folded.
-func (s Scope) compile() (Scope, *regexp.Regexp, error) {
-	if !s.Regexp {
-		literal, err := affiliation.ParseScope(s.Value)
-		return Scope{Value: string(literal)}, nil, err
+func (set ScopeSet) has(s Scope) bool {
+	if set.index == nil {
+		return slices.Contains(set.list, s)
 	}
-	s.Value = attr.Trim(s.Value)
-	if _, err := parseRegexp(s.Value); err != nil {
-		return s, nil, fmt.Errorf("regexp scope %#.100q: %w", s.Value, err)
-	}
-	re, err := regexp.Compile("(?i)" + s.Value)
-	if err == nil {
-		re.Longest() // see matchesWhole
-	}
-	return s, re, err
+	_, ok := set.index[s]
+	return ok
 }
 
-// matchesWhole needs no anchors round the expression, which "a)|(.*" would break
-// out of: where all of a text matches, that is its leftmost, longest match.
-func matchesWhole(re *regexp.Regexp, text string) bool { return re.FindString(text) == text }
-
-func parseRegexp(expr string) (*syntax.Regexp, error) {
-	switch {
-	case expr == "":
-		return nil, errors.New("the scope is empty")
-	case len(expr) > maxRegexp:
-		return nil, errors.New("longer than the limit of 1 KiB")
-	}
-	tree, err := syntax.Parse(expr, syntax.Perl|syntax.FoldCase)
-	if err == nil && steps(tree) > maxSteps {
-		return nil, errors.New("its repetitions multiply out to more than the limit of 4,096 steps")
-	}
-	return tree, err
-}
-
-// steps is about the size of re's program.
-func steps(re *syntax.Regexp) int {
-	n := 1
-	for _, sub := range re.Sub {
-		n += steps(sub)
-	}
-	if re.Op == syntax.OpLiteral {
-		return len(re.Rune)
-	}
-	return n * max(1, re.Min, re.Max)
+func (set ScopeSet) matchesRegexp(scope string) bool {
+	return slices.ContainsFunc(set.regexps, func(s checked) bool { return matches(set.compiled, s, scope) })
 }
 
 // Allows reports whether scope is well-formed and matches the set.
 func (set ScopeSet) Allows(scope affiliation.Scope) bool {
 	scope, err := affiliation.ParseScope(string(scope))
-	if err != nil {
-		return false
-	}
-	if _, ok := set.index[Scope{Value: string(scope)}]; ok {
-		return true
-	}
-	return slices.ContainsFunc(set.regexps, func(re *regexp.Regexp) bool { return matchesWhole(re, string(scope)) })
+	return err == nil && (set.has(Scope{Value: string(scope)}) || set.matchesRegexp(string(scope)))
 }
 
 // Len returns the number of scopes.

@@ -3,10 +3,13 @@ package metadata_test
 import (
 	"crypto/rand"
 	"crypto/rsa"
+	"encoding/asn1"
 	"encoding/base64"
+	"encoding/pem"
 	"os"
 	"path/filepath"
 	"regexp"
+	"slices"
 	"strings"
 	"testing"
 
@@ -92,6 +95,17 @@ func TestReadCertificates(t *testing.T) {
 	negativeSerial := strings.Replace(string(a.Cert.Raw), "\x02\x01\x02\x02\x01\x01", "\x02\x01\x02\x02\x01\x81", 1)
 	require.NotEqual(t, string(a.Cert.Raw), negativeSerial)
 
+	armour := func(kind string, der []byte) string {
+		return string(pem.EncodeToMemory(&pem.Block{Type: kind, Bytes: der}))
+	}
+	tagged := func(class, tag int, parts ...[]byte) []byte {
+		der, err := asn1.Marshal(asn1.RawValue{Class: class, Tag: tag, IsCompound: true, Bytes: slices.Concat(parts...)})
+		require.NoError(t, err)
+		return der
+	}
+	oid := []byte("\x06\x09\x2a\x86\x48\x86\xf7\x0d\x01\x07\x02") // signedData
+	pkcs7 := tagged(0, 16, oid, tagged(2, 0, tagged(0, 16, []byte{2, 1, 1}, tagged(0, 17), tagged(0, 16, oid), tagged(2, 0, a.Cert.Raw, b.Cert.Raw), tagged(0, 17))))
+
 	path := filepath.Join(t.TempDir(), "signer")
 	for _, tt := range []struct {
 		file string
@@ -104,6 +118,13 @@ func TestReadCertificates(t *testing.T) {
 		{file: string(a.Cert.Raw), want: []signer.Signer{a}},
 		{file: negativeSerial, want: []signer.Signer{a}},
 		{file: base64.StdEncoding.EncodeToString(a.Cert.Raw) + "\n", want: []signer.Signer{a}},
+		{file: armour("PUBLIC KEY", a.Cert.RawSubjectPublicKeyInfo), want: []signer.Signer{a}},
+		{file: armour("TRUSTED CERTIFICATE", slices.Concat(a.Cert.Raw, tagged(0, 16))), want: []signer.Signer{a}},
+		{file: armour("PKCS7", pkcs7), want: []signer.Signer{a, b}},
+		{file: string(pkcs7), want: []signer.Signer{a, b}},
+		{file: strings.ReplaceAll(first, "\n", "") + strings.ReplaceAll(second, "\n", " "), want: []signer.Signer{a, b}},
+		{file: strings.ReplaceAll(first, "\n", `\n`), want: []signer.Signer{a}},
+		{file: first[:200] + second, err: "damaged or cut short"},
 		{file: first + second[:200], err: "damaged or cut short"},
 		{file: string(key), err: `the file is a PEM "PRIVATE KEY"`},
 		{file: "", err: "neither PEM nor DER"},

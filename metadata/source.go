@@ -6,25 +6,28 @@
 //	ok := idp.Scopes.Allows("example.org")
 //
 // A [Source] is a [Document] that is read once, a [Feed] that refreshes itself,
-// an [MDQ] service, or a [Chain] of them. Each also gives crewjam/saml its
-// descriptors: see [Entity.Descriptor] and [ServiceProviders].
+// an [MDQ] service, a [Chain] of them, or a [Filter] on one. Each also gives
+// crewjam/saml its descriptors: see [Entity.Descriptor] and [ServiceProviders].
 package metadata
 
 import (
 	"context"
 	"errors"
 	"fmt"
+	"iter"
 	"net/http"
 	"os"
-	"slices"
 
 	"github.com/crewjam/saml"
+
+	"github.com/affilmap/affilmap/internal/attr"
+	"github.com/affilmap/affilmap/metadata/internal/fetch"
 )
 
 // A failed lookup wraps exactly one of these.
 var (
 	ErrUnknown     = errors.New("unknown entity")
-	ErrExpired     = errors.New("metadata expired")
+	ErrExpired     = fetch.ErrExpired
 	ErrUnavailable = errors.New("metadata unavailable")
 )
 
@@ -35,8 +38,35 @@ type Source interface {
 	Lookup(ctx context.Context, entityID string) (Entity, error)
 }
 
-func unknown(entityID string) error {
-	return fmt.Errorf("%w %.200q: it is not in the metadata", ErrUnknown, entityID)
+// A Lister is a [Source] that can say what it holds.
+type Lister interface {
+	Source
+	// Entities yields the entities that are valid now. all is false if the source
+	// has others that it cannot list, or no valid copy.
+	Entities() (entities iter.Seq[Entity], all bool)
+}
+
+// Entities lists src if it is a [Lister], as all of this package's are but [MDQ].
+func Entities(src Source) (entities iter.Seq[Entity], all bool) {
+	if lister, ok := src.(Lister); ok {
+		return lister.Entities()
+	}
+	return func(func(Entity) bool) {}, false
+}
+
+// An absentError is ErrUnknown with nothing more to say. It holds the entityID.
+type absentError string
+
+func (e absentError) Unwrap() error { return ErrUnknown }
+func (e absentError) Error() string {
+	return fmt.Sprintf("%s %.200q: it is not in the metadata", ErrUnknown, string(e))
+}
+
+func unknown(entityID string) error { return absentError(entityID) }
+
+// notMade is ErrUnavailable, so that a Chain does not pass over the mistake.
+func notMade(what, constructor string) error {
+	return fmt.Errorf("%w: the %s is nil or zero; make it with metadata.%s", ErrUnavailable, what, constructor)
 }
 
 // outage says why a source has nothing to answer from.
@@ -48,33 +78,44 @@ func outage(source string, cause error) error {
 	return fmt.Errorf("%w: %s: %s", ErrUnavailable, source, cause.Error())
 }
 
+func lookup(ctx context.Context, src Source, entityID string) (Entity, error) {
+	if src == nil {
+		return Entity{}, fmt.Errorf("%w: the source is nil", ErrUnavailable)
+	}
+	return src.Lookup(ctx, entityID)
+}
+
 // LookupIdP is src.Lookup for an entity that must be an IdP.
 func LookupIdP(ctx context.Context, src Source, entityID string) (Entity, error) {
-	e, err := src.Lookup(ctx, entityID)
+	return lookupRole(ctx, src, entityID, RoleIdP)
+}
+
+// LookupSP is src.Lookup for an entity that must be a service.
+func LookupSP(ctx context.Context, src Source, entityID string) (Entity, error) {
+	return lookupRole(ctx, src, entityID, RoleSP)
+}
+
+// A roleSource is one whose answer depends on the role that is wanted.
+type roleSource interface {
+	lookupRole(ctx context.Context, entityID string, role Role) (Entity, error)
+}
+
+func lookupRole(ctx context.Context, src Source, entityID string, role Role) (Entity, error) {
+	if src, ok := src.(roleSource); ok {
+		return src.lookupRole(ctx, entityID, role)
+	}
+	e, err := lookup(ctx, src, entityID)
 	switch {
 	case err != nil:
 		return Entity{}, err
-	case e.IdP:
+	case e.is(role):
 		return e, nil
-	case e.declared != nil && len(e.declared.IdPRoles) > 0:
-		return Entity{}, fmt.Errorf("%w: the IDPSSODescriptor of %.200q is past its validUntil", ErrExpired, entityID)
+	case e.declares(role):
+		return Entity{}, lapsedError{fmt.Errorf("%w: the %s of %.200q is past its validUntil", ErrExpired, role.element(), entityID), e}
+	case role == RoleIdP:
+		return Entity{}, fmt.Errorf("%w %.200q: it has no IDPSSODescriptor, so it is no IdP", ErrUnknown, entityID)
 	}
-	return Entity{}, fmt.Errorf("%w %.200q: it has no IDPSSODescriptor, so it is no IdP", ErrUnknown, entityID)
-}
-
-// Chain asks the sources in order and goes on only after [ErrUnknown]: while a
-// source is down or expired, a later one must not answer in its place.
-func Chain(sources ...Source) Source { return chain(slices.Clone(sources)) }
-
-type chain []Source
-
-func (c chain) Lookup(ctx context.Context, entityID string) (Entity, error) {
-	for _, src := range c {
-		if e, err := src.Lookup(ctx, entityID); !errors.Is(err, ErrUnknown) {
-			return e, err
-		}
-	}
-	return Entity{}, unknown(entityID)
+	return Entity{}, fmt.Errorf("%w %.200q: it has no SPSSODescriptor, so it is no service", ErrUnknown, entityID)
 }
 
 // ServiceProviders returns src as an IdentityProvider's ServiceProviderProvider.
@@ -87,15 +128,11 @@ func (s serviceProviders) GetServiceProvider(r *http.Request, entityID string) (
 	if r != nil {
 		ctx = r.Context()
 	}
-	e, err := s.src.Lookup(ctx, entityID)
+	e, err := LookupSP(ctx, s.src, attr.Trim(entityID))
 	if errors.Is(err, ErrUnknown) {
 		return nil, os.ErrNotExist
 	} else if err != nil {
 		return nil, err
 	}
-	descriptor, err := e.Descriptor()
-	if err == nil && len(descriptor.SPSSODescriptors) == 0 {
-		return nil, os.ErrNotExist
-	}
-	return descriptor, err
+	return e.Descriptor()
 }

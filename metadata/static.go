@@ -43,7 +43,7 @@ func Local(scopes map[string][]string) (*Document, error) {
 		var idp saml.IDPSSODescriptor
 		idp.Extensions = &saml.Extensions{}
 		for _, scope := range scopes[issuer] {
-			if _, _, err := (Scope{Value: scope}).compile(); err != nil {
+			if _, err := (Scope{Value: scope}).check(); err != nil {
 				return nil, fmt.Errorf("issuer %.200q: %w", issuer, err)
 			}
 			idp.Extensions.ShibbolethScopes = append(idp.Extensions.ShibbolethScopes, saml.ShibbolethScope{Value: scope})

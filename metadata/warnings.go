@@ -1,13 +1,13 @@
 package metadata
 
 import (
-	"errors"
 	"fmt"
-	"slices"
 	"strings"
 	"time"
 
+	"github.com/affilmap/affilmap/affiliation"
 	"github.com/affilmap/affilmap/internal/attr"
+	"github.com/affilmap/affilmap/metadata/internal/fetch"
 	"github.com/affilmap/affilmap/metadata/internal/scan"
 )
 
@@ -34,39 +34,61 @@ type Finding struct {
 
 func (f Finding) String() string { return fmt.Sprintf("%.200q: %s", f.EntityID, f.Problem) }
 
-// Warnings returns the entities and scopes that lookups pass over, and why.
-// They cost the rest of the document nothing.
+// Warnings returns the entities, scopes and parts of descriptors that lookups
+// pass over or mend, and why. They cost the rest of the document nothing.
 func (d *Document) Warnings() []Finding {
+	if !d.made() {
+		return nil
+	}
 	var all []Finding
+	var cursor scan.Cursor
 	for _, e := range d.declared.Entities {
-		all = append(all, d.skipped(e)...)
+		f := findings{entityID: e.ID}
+		if r := d.skipped(&f, e); r != nil && r.Suspect {
+			f.repairs(r.decode(&cursor))
+		}
+		all = append(all, f.list...)
 	}
 	return all
 }
 
-func (d *Document) skipped(e *scan.Entity) []Finding {
-	f := findings{entityID: e.ID}
-	now := d.now()
+// skipped reports what the index passes over, and returns e's record if it has one.
+func (d *Document) skipped(f *findings, e *scan.Entity) *record {
+	r, now := d.records[e.ID], d.now()
 	switch {
 	case e.ID == "":
 		f.error("no-entity-id", "an entity has no entityID and is skipped", "give it an entityID")
-		return f.list
-	case d.records[e.ID].Entity != e:
+		return nil
+	case r.Entity != e:
 		f.error("duplicate-entity", "duplicate entityID: only the first entity counts", "remove one of them")
-		return f.list
+		return nil
 	case e.Err != nil:
 		f.error("bad-valid-until", e.Err.Error()+", so the entity counts as expired", "write it like 2030-01-31T00:00:00Z")
-	case expired(e.ValidUntil, now):
+	case fetch.Expired(e.ValidUntil, now):
 		f.warn("expired", "the entity expired at "+e.ValidUntil.Format(time.RFC3339), "renew its validUntil or remove it")
-	case slices.ContainsFunc(e.IdPRoles, func(until time.Time) bool { return expired(until, now) }):
-		f.warn("expired", "an IDPSSODescriptor has expired, and its scopes with it", "renew its validUntil or remove it")
-	}
-	for _, s := range e.Scopes {
-		if s.Misplaced == "" && len(e.IdPRoles) > 0 {
-			f.unusable(s)
+	default:
+		for _, role := range e.Roles {
+			if fetch.Expired(role.ValidUntil, now) {
+				f.warn("expired", "an "+roleOf(role).element()+" has expired, and all that it holds", "renew its validUntil or remove it")
+			}
 		}
 	}
-	return f.list
+	for _, s := range r.unusable {
+		f.unusable(s, r.scopes)
+	}
+	if e.MoreScopes {
+		f.error("too-many-scopes", "the scopes past the limit of 16,384 are skipped", "use a regexp for the subdomains of one domain")
+	}
+	return r
+}
+
+func (f *findings) repairs(d decoded) {
+	for _, fault := range d.faults {
+		f.warn(FindingCode(fault.Code), fault.Problem, fault.Mend)
+	}
+	if d.err != nil {
+		f.warn("bad-attribute", fmt.Sprintf("crewjam/saml cannot read the descriptor at all: %.200q", d.err.Error()), "check it against the SAML metadata schema")
+	}
 }
 
 // findings collects one entity's findings, without repeats.
@@ -93,20 +115,18 @@ func (f *findings) warn(code FindingCode, problem, mend string) {
 	f.add(Finding{f.entityID, SeverityWarning, code, problem, mend})
 }
 
-func (f *findings) unusable(declared *scan.Scope) {
-	s := scopeOf(declared)
-	_, _, err := s.compile()
-	if declared.Markup {
-		err = errors.New("a scope holds XML elements")
-	}
-	switch {
-	case err == nil:
+func (f *findings) unusable(declared unusableScope, usable ScopeSet) {
+	switch s, err := scopeOf(declared.Scope), declared.err; {
 	case attr.Trim(s.Value) == "":
 		f.error("empty-scope", "an empty scope is skipped", "write the organisation's domain, or remove the element")
 	case s.Regexp:
 		f.error("bad-regexp", "skipped "+err.Error(), "list literal scopes, or write RE2 syntax of at most 1 KiB")
 	case strings.Contains(s.Value, "@"):
-		f.error("at-in-scope", fmt.Sprintf("skipped scope %.100q: it holds @", s.Value), "keep only the domain after the @")
+		mend := "keep only the domain after the @"
+		if usable.Allows(affiliation.Scope(s.Value[strings.LastIndex(s.Value, "@")+1:])) {
+			mend = "remove it: the IdP has the domain after the @ already"
+		}
+		f.error("at-in-scope", fmt.Sprintf("skipped scope %.100q: it holds @", s.Value), mend)
 	default:
 		f.error("not-a-domain", "skipped "+err.Error(), `write a bare ASCII domain name, or set regexp="true" for a pattern`)
 	}

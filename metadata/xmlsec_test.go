@@ -22,7 +22,7 @@ import (
 )
 
 const (
-	dsig      = "http://www.w3.org/2000/09/xmldsig#"
+	xmldsig   = "http://www.w3.org/2000/09/xmldsig#"
 	more      = "http://www.w3.org/2001/04/xmldsig-more#"
 	exclusive = "http://www.w3.org/2001/10/xml-exc-c14n#"
 	inclusive = "http://www.w3.org/TR/2001/REC-xml-c14n-20010315"
@@ -85,10 +85,10 @@ func (w writer) template(transform, key string) (before, signature, after string
 	}
 	before = w.one("", `<?xml version="1.0"?>`) + w.aside() + `<md:EntitiesDescriptor ID="root" xmlns:md="urn:oasis:names:tc:SAML:2.0:metadata" xmlns:p="urn:a" xmlns:q="urn:b"` +
 		w.one("", ` xmlns="urn:a"`) + w.attributes() + ">" + w.aside()
-	signature = `<ds:Signature xmlns:ds="` + dsig + `"` + w.one("", ` xml:lang="fr"`, ` xmlns:p="urn:e"`, ` xmlns=""`) + "><ds:SignedInfo>" + w.one("", "\n", "<!--c-->") +
+	signature = `<ds:Signature xmlns:ds="` + xmldsig + `"` + w.one("", ` xml:lang="fr"`, ` xmlns:p="urn:e"`, ` xmlns=""`) + "><ds:SignedInfo>" + w.one("", "\n", "<!--c-->") +
 		w.method("CanonicalizationMethod", w.one(exclusive, exclusive+"WithComments", inclusive, inclusive+"#WithComments", version11)) +
 		`<ds:SignatureMethod Algorithm="` + w.one(more+key+"-sha256", more+key+"-sha384", more+key+"-sha512", more+key+"-sha224") + `"/>` +
-		`<ds:Reference URI="` + w.one("", "#root") + `"><ds:Transforms><ds:Transform Algorithm="` + dsig + `enveloped-signature"/>` + transform +
+		`<ds:Reference URI="` + w.one("", "#root") + `"><ds:Transforms><ds:Transform Algorithm="` + xmldsig + `enveloped-signature"/>` + transform +
 		`</ds:Transforms><ds:DigestMethod Algorithm="` + w.one("http://www.w3.org/2001/04/xmlenc#sha256", "http://www.w3.org/2001/04/xmlenc#sha512", more+"sha384") +
 		`"/><ds:DigestValue/></ds:Reference></ds:SignedInfo><ds:SignatureValue/></ds:Signature>`
 	after = w.aside() + "<md:Extensions>" + w.element(3) + "</md:Extensions>" + idp(idpID, "example.org") + "</md:EntitiesDescriptor>" + w.aside()

@@ -9,7 +9,7 @@ import (
 // An ID is one attribute, whatever it is called.
 type ID uint8
 
-// The attributes. Those after Assurance matter only to inference and to RAF.
+// The attributes: our three, those for inference and RAF, then identifiers.
 const (
 	Other ID = iota
 	EPSA
@@ -19,6 +19,10 @@ const (
 	EPPA
 	HomeOrganization
 	EPPN
+	SubjectID
+	PairwiseID
+	UniqueID
+	TargetedID
 	Count
 )
 
@@ -42,9 +46,9 @@ const URIFormat = "urn:oasis:names:tc:SAML:2.0:attrname-format:uri"
 // Names are what one attribute is called.
 type Names struct {
 	OID   string // the Name that we write
-	Old   string // an older Name
+	Old   string // an older Name, if any
 	Short string // the FriendlyName, which some IdPs use as the Name
-	Claim string // the OIDC claim, and the scope that asks for it
+	Claim string // the OIDC claim, and the scope that asks for it; may be empty
 }
 
 // Names returns id's names.
@@ -65,6 +69,14 @@ func (id ID) Names() Names {
 		return Names{"urn:oid:1.3.6.1.4.1.25178.1.2.9", "urn:mace:terena.org:attribute-def:schacHomeOrganization", "schacHomeOrganization", "schac_home_organization"}
 	case EPPN:
 		return Names{eduPerson + "6", mace + "eduPersonPrincipalName", "eduPersonPrincipalName", "eduperson_principal_name"}
+	case SubjectID:
+		return Names{OID: "urn:oasis:names:tc:SAML:attribute:subject-id", Short: "subject-id"}
+	case PairwiseID:
+		return Names{OID: "urn:oasis:names:tc:SAML:attribute:pairwise-id", Short: "pairwise-id"}
+	case UniqueID:
+		return Names{OID: eduPerson + "13", Short: "eduPersonUniqueId", Claim: "eduperson_unique_id"}
+	case TargetedID:
+		return Names{OID: eduPerson + "10", Old: mace + "eduPersonTargetedID", Short: "eduPersonTargetedID"}
 	default:
 		return Names{}
 	}
@@ -72,20 +84,8 @@ func (id ID) Names() Names {
 
 // Identify returns the attribute that a SAML Name stands for.
 func Identify(name string) ID {
-	for id := EPSA; id < Count; id++ {
+	for id := EPSA; id < Count && name != ""; id++ {
 		if n := id.Names(); name == n.OID || name == n.Old || equalFold(name, n.Short) {
-			return id
-		}
-	}
-	return Other
-}
-
-// Resemble returns the attribute that a lax reader could take name for: any of
-// its names, padded or in any case. It is for removing and for warning.
-func Resemble(name string) ID {
-	name = Trim(name)
-	for id := EPSA; id < Count; id++ {
-		if n := id.Names(); equalFold(name, n.OID) || equalFold(name, n.Old) || equalFold(name, n.Short) || equalFold(name, n.Claim) {
 			return id
 		}
 	}

@@ -5,12 +5,13 @@ import (
 	"encoding/json"
 	"errors"
 	"fmt"
+	"strings"
 )
 
 // Claims are OIDC claims by their exact names.
 type Claims map[string]json.RawMessage
 
-// ParseClaims reads a JSON object.
+// ParseClaims reads a JSON object, and applies [CheckKeys] to it.
 func ParseClaims(data []byte) (Claims, error) {
 	var claims Claims
 	err := json.Unmarshal(data, &claims)
@@ -21,7 +22,45 @@ func ParseClaims(data []byte) (Claims, error) {
 	if err != nil || claims == nil {
 		return nil, errors.New("the claims are not a JSON object")
 	}
-	return claims, nil
+	var keys []string
+	in := json.NewDecoder(bytes.NewReader(data))
+	_, _ = in.Token() // the text is known to be an object
+	for value := (json.RawMessage{}); in.More(); _ = in.Decode(&value) {
+		token, _ := in.Token()
+		key, _ := token.(string)
+		keys = append(keys, key)
+	}
+	return claims, CheckKeys(keys)
+}
+
+// ClaimsRead returns the name of every claim that affilmap reads.
+func ClaimsRead() []string {
+	names := []string{"iss", "iat", "sub"}
+	for id := EPSA; id < Count; id++ {
+		if claim := id.Names().Claim; claim != "" {
+			names = append(names, claim)
+		}
+	}
+	return names
+}
+
+// CheckKeys refuses claims that have a key of ours twice. encoding/json fills a
+// struct from keys under Unicode case folding and keeps the last, so a verifier
+// could have checked one of the two while we read the other.
+func CheckKeys(keys []string) error {
+	for _, name := range append(ClaimsRead(), "id_token") {
+		var first string
+		for _, key := range keys {
+			switch {
+			case !strings.EqualFold(key, name):
+			case first != "":
+				return fmt.Errorf("the claims have %q twice, as %q and %q, so a verifier may have read another value than we would", name, first, key)
+			default:
+				first = key
+			}
+		}
+	}
+	return nil
 }
 
 // A ClaimValue is one value of a claim.

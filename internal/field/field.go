@@ -5,6 +5,7 @@ package field
 import (
 	"errors"
 	"fmt"
+	"regexp"
 )
 
 // An Error is one mistake. Its Path is written with the policy file's keys,
@@ -24,6 +25,17 @@ type Errors []*Error
 func (l *Errors) Add(path string, err error) {
 	if err != nil {
 		*l = append(*l, &Error{path, err})
+	}
+}
+
+// Adopt records another check's mistakes as lying under path.
+func (l *Errors) Adopt(path string, err error) {
+	var found Errors
+	if !errors.As(err, &found) {
+		l.Add(path, err)
+	}
+	for _, e := range found {
+		l.Add(path+"."+e.Path, e.Err)
 	}
 }
 
@@ -47,3 +59,14 @@ func (l Errors) Unwrap() []error {
 
 // Item returns the path of a list's item.
 func Item(path string, i int) string { return fmt.Sprintf("%s[%d]", path, i) }
+
+// YAML folds two lines into one value with a space between them.
+var twoURIs = regexp.MustCompile(`(?is):.*[\s,;](https?://|urn:)`)
+
+// CheckOne refuses a name that is plainly two, and so would match nothing.
+func CheckOne(name string) error {
+	if twoURIs.MatchString(name) {
+		return fmt.Errorf("%.200q is two names in one; give each an entry of its own", name)
+	}
+	return nil
+}

@@ -131,9 +131,22 @@ func ReadAll(r io.Reader) ([]byte, error) {
 	return data, err
 }
 
+// Open is os.Open for what must not be a directory.
+func Open(path string) (*os.File, error) {
+	f, err := os.Open(path)
+	if err != nil {
+		return nil, err
+	}
+	if info, err := f.Stat(); err == nil && info.IsDir() {
+		_ = f.Close()
+		return nil, fmt.Errorf("%s is a directory; name a file in it", path)
+	}
+	return f, nil
+}
+
 // ReadFile is ReadAll for a named file. Its errors name the file.
 func ReadFile(path string) ([]byte, error) {
-	f, err := os.Open(path)
+	f, err := Open(path)
 	if err != nil {
 		return nil, err
 	}

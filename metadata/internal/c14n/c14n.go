@@ -30,10 +30,11 @@ func (m Method) Apex(start *xmlstream.Token, ancestors ...*xmlstream.Token) (*xm
 				continue
 			}
 			// C14N 1.1 §2.4: of the xml: attributes, only these are inherited, and base is joined.
-			if m.Version11 && a.Local != "lang" && a.Local != "space" && a.Local != "base" {
+			local := string(a.Local())
+			if m.Version11 && local != "lang" && local != "space" && local != "base" {
 				continue
 			}
-			if m.Version11 && a.Local == "base" && slices.ContainsFunc(apex.Attrs, func(b xmlstream.Attr) bool { return b.Name == a.Name }) {
+			if m.Version11 && local == "base" && slices.ContainsFunc(apex.Attrs, func(b xmlstream.Attr) bool { return a.Compare(b) == 0 }) {
 				return nil, errors.New("nested xml:base attributes under Canonical XML 1.1 are not supported")
 			}
 			apex.Attrs = append(apex.Attrs, a)
@@ -43,7 +44,7 @@ func (m Method) Apex(start *xmlstream.Token, ancestors ...*xmlstream.Token) (*xm
 	slices.SortStableFunc(apex.Bindings, xmlstream.Binding.Compare)
 	apex.Bindings = slices.CompactFunc(apex.Bindings, func(a, b xmlstream.Binding) bool { return a.Prefix == b.Prefix })
 	slices.SortStableFunc(apex.Attrs, xmlstream.Attr.Compare)
-	apex.Attrs = slices.CompactFunc(apex.Attrs, func(a, b xmlstream.Attr) bool { return a.Name == b.Name })
+	apex.Attrs = slices.CompactFunc(apex.Attrs, func(a, b xmlstream.Attr) bool { return a.Compare(b) == 0 })
 	return apex, nil
 }
 
@@ -64,7 +65,7 @@ func (w *Writer) Append(out []byte, t *xmlstream.Token) []byte {
 	case xmlstream.End:
 		w.rendered.Close()
 		w.afterRoot = t.Depth == 1
-		return append(appendName(append(out, "</"...), t.Name), '>')
+		return append(append(append(out, "</"...), t.Name.Raw...), '>')
 	case xmlstream.Text:
 		if t.Plain {
 			return append(out, t.Data...)
@@ -76,9 +77,9 @@ func (w *Writer) Append(out []byte, t *xmlstream.Token) []byte {
 		}
 	case xmlstream.ProcInst:
 		if len(t.Data) == 0 {
-			return w.aside(out, t, "<?"+t.Name.Local+"?>")
+			return w.aside(out, t, "<?"+string(t.Name.Raw)+"?>")
 		}
-		return w.aside(out, t, "<?"+t.Name.Local+" "+string(t.Data)+"?>")
+		return w.aside(out, t, "<?"+string(t.Name.Raw)+" "+string(t.Data)+"?>")
 	}
 	return out
 }
@@ -103,25 +104,32 @@ func (w *Writer) start(out []byte, t *xmlstream.Token) []byte {
 		}
 	}
 	if w.Exclusive { // Exclusive C14N §3: the prefixes that this tag visibly uses
-		w.need(xmlstream.Binding{Prefix: t.Name.Prefix, Space: t.Name.Space})
-		for _, a := range t.Attrs {
-			if a.Prefix != "" {
-				w.need(xmlstream.Binding{Prefix: a.Prefix, Space: a.Space})
+		w.need(t.Name.Binding)
+		for i := range t.Attrs {
+			if a := &t.Attrs[i]; a.Prefix != "" {
+				w.need(a.Binding)
 			}
 		}
-		slices.SortFunc(w.declare, xmlstream.Binding.Compare)
+		if len(w.declare) > 1 {
+			slices.SortFunc(w.declare, xmlstream.Binding.Compare)
+		}
 	}
 
-	out = appendName(append(out, '<'), t.Name)
+	out = append(append(out, '<'), t.Name.Raw...)
 	for _, b := range w.declare {
-		name := xmlstream.Name{Prefix: "xmlns", Local: b.Prefix}
-		if b.Prefix == "" {
-			name = xmlstream.Name{Local: "xmlns"}
+		if out = append(out, " xmlns"...); b.Prefix != "" {
+			out = append(append(out, ':'), b.Prefix...)
 		}
-		out = appendAttr(out, name, b.Space)
+		out = append(appendEscaped(append(out, `="`...), b.Space, true), '"')
 	}
-	for _, a := range t.Attrs {
-		out = appendAttr(out, a.Name, a.Value)
+	for i := range t.Attrs {
+		a := &t.Attrs[i]
+		if out = append(append(append(out, ' '), a.Raw...), `="`...); a.Plain {
+			out = append(out, a.Value...)
+		} else {
+			out = appendEscaped(out, a.Value, true)
+		}
+		out = append(out, '"')
 	}
 	return append(out, '>')
 }
@@ -132,18 +140,6 @@ func (w *Writer) need(b xmlstream.Binding) {
 		w.rendered.Bind(b)
 		w.declare = append(w.declare, b)
 	}
-}
-
-func appendName(out []byte, n xmlstream.Name) []byte {
-	if n.Prefix != "" {
-		out = append(append(out, n.Prefix...), ':')
-	}
-	return append(out, n.Local...)
-}
-
-func appendAttr(out []byte, name xmlstream.Name, value string) []byte {
-	out = append(appendName(append(out, ' '), name), `="`...)
-	return append(appendEscaped(out, value, true), '"')
 }
 
 // appendEscaped is C14N 1.0 §2.3, for text and attribute nodes.

@@ -2,103 +2,152 @@ package scan
 
 import (
 	"bytes"
-	"encoding/xml"
+	"fmt"
 	"io"
+	"os"
 	"slices"
 
-	"github.com/crewjam/saml"
-	"github.com/golang/snappy"
+	"github.com/klauspost/compress/zstd"
+
+	"github.com/affilmap/affilmap/internal/spool"
 )
 
-const blockSize = 64 << 10
+const (
+	blockSize     = 128 << 10
+	maxUnverified = 32 << 20 // of blocks in memory before the digest is known
+)
 
-// A block holds the canonical XML of a few whole entities.
-type block struct {
-	data   []byte
-	packed bool
-}
-
-// A store keeps entities' XML for later. Kept as it is, a federation would
-// take twice its file size in heap, so full blocks are compressed, on a second
-// goroutine while the first reads on.
+// A store keeps the entities' canonical XML for later. As it is, a federation
+// would take twice its file size in heap, so each full block is compressed, on a
+// second goroutine while the first reads on.
 type store struct {
-	current *block
-	full    chan *block
-	spare   chan []byte
-	done    chan struct{}
+	size int64
+	tail []byte // the last block, uncompressed
+
+	decoder *zstd.Decoder
+
+	full, spare chan []byte
+	done        chan struct{}
+
+	// These belong to the second goroutine until it is done.
+	blocks   [][]byte
+	room     int64    // for more blocks in memory; the rest wait in overflow
+	overflow *os.File // nil until it is needed
+	waiting  []int    // the sizes of the blocks in it
+	remove   func()
+	err      error
 }
 
-func (s *store) begin(parent *group) Fragment {
-	if s.current != nil && len(s.current.data) >= blockSize {
+func (s *store) write(data []byte) {
+	s.size += int64(len(data))
+	for len(s.tail)+len(data) > blockSize {
 		if s.full == nil {
-			s.full, s.spare, s.done = make(chan *block, 2), make(chan []byte, 4), make(chan struct{})
+			s.full, s.spare, s.done = make(chan []byte, 8), make(chan []byte, 16), make(chan struct{})
 			go s.pack()
 		}
-		s.full <- s.current
-		s.current = nil
-	}
-	if s.current == nil {
-		s.current = &block{}
+		n := blockSize - len(s.tail)
+		s.full <- append(s.tail, data[:n]...)
+		data = data[n:]
 		select {
-		case s.current.data = <-s.spare:
+		case s.tail = <-s.spare:
 		default:
+			s.tail = make([]byte, 0, blockSize)
 		}
 	}
-	return Fragment{block: s.current, start: len(s.current.data), parent: parent}
+	s.tail = append(s.tail, data...)
 }
 
 func (s *store) pack() {
 	defer close(s.done)
-	var out []byte
-	for b := range s.full {
-		out = snappy.Encode(out[:cap(out)], b.data)
-		select {
-		case s.spare <- b.data[:0]:
-		default:
-		}
-		b.data, b.packed = bytes.Clone(out), true
+	var packed []byte
+	encoder, _ := zstd.NewWriter(nil, zstd.WithEncoderLevel(zstd.SpeedFastest), zstd.WithEncoderConcurrency(1), // the options are valid
+		zstd.WithWindowSize(blockSize), zstd.WithEncoderCRC(false))
+	for block := range s.full {
+		packed = encoder.EncodeAll(block, packed[:0])
+		s.spare <- block[:0]
+		s.put(packed)
 	}
 }
 
-// close waits until no block changes any more.
-func (s *store) close() {
-	if s.full != nil {
-		close(s.full)
-		<-s.done
-	}
-}
-
-// A Fragment is one entity's XML: the very bytes that were digested.
-type Fragment struct {
-	block  *block
-	start  int
-	parent *group
-}
-
-// Decode parses the entity into a new descriptor.
-func (f Fragment) Decode() (*saml.EntityDescriptor, error) {
-	data := f.block.data
-	if f.block.packed {
+func (s *store) put(packed []byte) {
+	if s.room -= int64(len(packed)); s.room < 0 && s.overflow == nil {
 		var err error
-		if data, err = snappy.Decode(nil, data); err != nil {
-			return nil, err
+		if s.overflow, s.remove, err = spool.New(); err != nil { // with no TMPDIR, a large federation must still load
+			s.room = 1 << 62
 		}
 	}
-	// The enclosing groups' start tags declare the prefixes that it inherits.
-	parts := []io.Reader{bytes.NewReader(data[f.start:])}
-	for g := f.parent; g != nil; g = g.parent {
-		parts = append(parts, bytes.NewReader(g.tag))
+	if s.overflow == nil {
+		s.blocks = append(s.blocks, bytes.Clone(packed))
+	} else if s.waiting = append(s.waiting, len(packed)); s.err == nil {
+		_, s.err = s.overflow.Write(packed)
 	}
-	slices.Reverse(parts)
-	d := xml.NewDecoder(io.MultiReader(parts...))
-	for range len(parts) - 1 {
-		if _, err := d.Token(); err != nil {
-			return nil, err
-		}
-	}
-	descriptor := new(saml.EntityDescriptor)
-	if err := d.Decode(descriptor); err != nil {
-		return nil, err
-	}
-	return descriptor, nil
 }
+
+// close waits for the last block and, if the document is wanted, reads the
+// overflow back.
+func (s *store) close(wanted bool) error {
+	if s.full == nil {
+		return nil
+	}
+	close(s.full)
+	<-s.done
+	s.full, s.spare = nil, nil
+	s.decoder, _ = zstd.NewReader(nil) // with no stream, it starts nothing and needs no Close
+	if s.overflow == nil {
+		return nil
+	}
+	defer s.remove()
+	in := io.NewSectionReader(s.overflow, 0, 1<<62)
+	for i := 0; wanted && s.err == nil && i < len(s.waiting); i++ {
+		block := make([]byte, s.waiting[i])
+		_, s.err = io.ReadFull(in, block)
+		s.blocks = append(s.blocks, block)
+	}
+	if s.err != nil {
+		return fmt.Errorf("the temporary file of a large document (see TMPDIR): %w", s.err)
+	}
+	return nil
+}
+
+// A Cursor reads entities' XML. It keeps the last block that it unpacked, so it
+// is quick over a document in order. The zero Cursor is ready for use.
+type Cursor struct {
+	store *store
+	index int64
+	block []byte
+}
+
+// XML returns the very bytes of the entity that were digested, after the start
+// tags of the groups around it, which declare the prefixes that it inherits.
+func (c *Cursor) XML(e *Entity) (text []byte, groups int, err error) {
+	var tags [][]byte
+	for g := e.Group; g != nil; g = g.Parent {
+		tags = append(tags, g.tag)
+	}
+	slices.Reverse(tags)
+	text = slices.Grow(slices.Concat(tags...), e.Size())
+	for at := e.start; at < e.end; {
+		block, err := c.unpack(e.store, at/blockSize)
+		if err != nil {
+			return nil, 0, err
+		}
+		part := block[at%blockSize:]
+		part = part[:min(int64(len(part)), e.end-at)]
+		text, at = append(text, part...), at+int64(len(part))
+	}
+	return text, len(tags), nil
+}
+
+func (c *Cursor) unpack(s *store, index int64) (block []byte, err error) {
+	switch {
+	case index == int64(len(s.blocks)):
+		return s.tail, nil
+	case c.store != s || c.index != index:
+		c.store, c.index = s, index
+		c.block, err = s.decoder.DecodeAll(s.blocks[index], c.block[:0])
+	}
+	return c.block, err
+}
+
+// Size returns the length of the entity's canonical XML.
+func (e *Entity) Size() int { return int(e.end - e.start) }

@@ -16,26 +16,42 @@ import (
 
 const (
 	xmldsigMore = "http://www.w3.org/2001/04/xmldsig-more#"
+	xmldsig2007 = "http://www.w3.org/2007/05/xmldsig-more#"
 	xmlenc      = "http://www.w3.org/2001/04/xmlenc#"
 )
 
+type scheme uint8
+
+const (
+	pkcs1 scheme = iota
+	pss
+	elliptic
+)
+
 type algorithm struct {
-	hash  crypto.Hash
-	ecdsa bool // else RSA PKCS #1 v1.5
+	hash   crypto.Hash
+	scheme scheme
 }
+
+var errNoKey = errors.New("the signature does not verify with any of the configured certificates")
 
 func signatureAlgorithm(name string, allowWeak bool) (algorithm, error) {
 	a := map[string]algorithm{
-		dsig.RSASHA1SignatureMethod:     {crypto.SHA1, false},
-		xmldsigMore + "rsa-sha224":      {crypto.SHA224, false},
-		dsig.RSASHA256SignatureMethod:   {crypto.SHA256, false},
-		dsig.RSASHA384SignatureMethod:   {crypto.SHA384, false},
-		dsig.RSASHA512SignatureMethod:   {crypto.SHA512, false},
-		dsig.ECDSASHA1SignatureMethod:   {crypto.SHA1, true},
-		xmldsigMore + "ecdsa-sha224":    {crypto.SHA224, true},
-		dsig.ECDSASHA256SignatureMethod: {crypto.SHA256, true},
-		dsig.ECDSASHA384SignatureMethod: {crypto.SHA384, true},
-		dsig.ECDSASHA512SignatureMethod: {crypto.SHA512, true},
+		dsig.RSASHA1SignatureMethod:     {crypto.SHA1, pkcs1},
+		xmldsigMore + "rsa-sha224":      {crypto.SHA224, pkcs1},
+		dsig.RSASHA256SignatureMethod:   {crypto.SHA256, pkcs1},
+		dsig.RSASHA384SignatureMethod:   {crypto.SHA384, pkcs1},
+		dsig.RSASHA512SignatureMethod:   {crypto.SHA512, pkcs1},
+		xmldsig2007 + "sha1-rsa-MGF1":   {crypto.SHA1, pss},
+		xmldsig2007 + "sha224-rsa-MGF1": {crypto.SHA224, pss},
+		xmldsig2007 + "sha256-rsa-MGF1": {crypto.SHA256, pss},
+		xmldsig2007 + "sha384-rsa-MGF1": {crypto.SHA384, pss},
+		xmldsig2007 + "sha512-rsa-MGF1": {crypto.SHA512, pss},
+		dsig.ECDSASHA1SignatureMethod:   {crypto.SHA1, elliptic},
+		xmldsigMore + "ecdsa-sha224":    {crypto.SHA224, elliptic},
+		dsig.ECDSASHA256SignatureMethod: {crypto.SHA256, elliptic},
+		dsig.ECDSASHA384SignatureMethod: {crypto.SHA384, elliptic},
+		dsig.ECDSASHA512SignatureMethod: {crypto.SHA512, elliptic},
 	}[name]
 	return a, admit("signature", name, a.hash, allowWeak)
 }
@@ -65,10 +81,15 @@ func admit(use, name string, hash crypto.Hash, allowWeak bool) error {
 func CheckKey(key crypto.PublicKey) error {
 	switch key := key.(type) {
 	case *rsa.PublicKey:
-		if key.N.BitLen() < 1024 {
+		if key == nil || key.N == nil {
+			return errors.New("the RSA key is empty")
+		} else if key.N.BitLen() < 1024 {
 			return fmt.Errorf("an RSA-%d key is too short", key.N.BitLen())
 		}
 	case *ecdsa.PublicKey:
+		if key == nil || key.Curve == nil {
+			return errors.New("the ECDSA key is empty")
+		}
 	default:
 		return fmt.Errorf("a key of type %T is not supported: want RSA or ECDSA", key)
 	}
@@ -83,7 +104,7 @@ func (a algorithm) verify(trust Trust, signed, value []byte) error {
 	for _, key := range trust.Keys {
 		switch key := key.(type) {
 		case *rsa.PublicKey:
-			if a.ecdsa || rsa.VerifyPKCS1v15(key, a.hash, sum, value) != nil {
+			if !a.verifyRSA(key, sum, value) {
 				continue
 			}
 			if bits := key.N.BitLen(); bits < 2048 && !trust.AllowWeak {
@@ -92,10 +113,17 @@ func (a algorithm) verify(trust Trust, signed, value []byte) error {
 			return nil
 		case *ecdsa.PublicKey: // XML Signature 1.1 §6.4.3: r and s, of equal length
 			r, s := new(big.Int).SetBytes(value[:len(value)/2]), new(big.Int).SetBytes(value[len(value)/2:])
-			if a.ecdsa && len(value)%2 == 0 && ecdsa.Verify(key, sum, r, s) {
+			if a.scheme == elliptic && len(value)%2 == 0 && ecdsa.Verify(key, sum, r, s) {
 				return nil
 			}
 		}
 	}
-	return errors.New("the signature does not verify with any of the configured certificates")
+	return errNoKey
+}
+
+func (a algorithm) verifyRSA(key *rsa.PublicKey, sum, value []byte) bool {
+	if a.scheme == pss { // RFC 6931 §2.3.10: MGF1 with the same hash, and a salt of its length
+		return rsa.VerifyPSS(key, a.hash, sum, value, &rsa.PSSOptions{SaltLength: rsa.PSSSaltLengthEqualsHash}) == nil
+	}
+	return a.scheme == pkcs1 && rsa.VerifyPKCS1v15(key, a.hash, sum, value) == nil
 }

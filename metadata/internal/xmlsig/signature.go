@@ -1,7 +1,9 @@
 package xmlsig
 
 import (
+	"bytes"
 	"crypto"
+	"crypto/x509"
 	"encoding/base64"
 	"errors"
 	"fmt"
@@ -26,7 +28,8 @@ type reference struct {
 // verifySignedInfo checks the signature value, and returns the one reference
 // that it covers.
 func verifySignedInfo(root *xmlstream.Token, sig []*xmlstream.Token, trust Trust) (reference, error) {
-	parts, err := children(tree(sig), "SignedInfo SignatureValue", "KeyInfo", "Object")
+	signature := tree(sig)
+	parts, err := children(signature, "SignedInfo SignatureValue", "KeyInfo", "Object")
 	if err != nil {
 		return reference{}, err
 	}
@@ -54,7 +57,23 @@ func verifySignedInfo(root *xmlstream.Token, sig []*xmlstream.Token, trust Trust
 	if err != nil {
 		return reference{}, err
 	}
-	return ref, algorithm.verify(trust, signed, value)
+	if err = algorithm.verify(trust, signed, value); errors.Is(err, errNoKey) && namesTrustedKey(signature, trust) {
+		err = errors.New("the signature does not verify, though the document's own certificate is a configured one: its bytes were changed after it was signed, as by reformatting")
+	}
+	return ref, err
+}
+
+// namesTrustedKey reads KeyInfo, for nothing but the wording of an error.
+func namesTrustedKey(signature *etree.Element, trust Trust) bool {
+	for _, el := range signature.FindElements("./ds:KeyInfo/ds:X509Data/ds:X509Certificate") {
+		der, _ := base64Text(el)
+		for _, key := range trust.Keys {
+			if encoded, err := x509.MarshalPKIXPublicKey(key); err == nil && bytes.Contains(der, encoded) {
+				return true
+			}
+		}
+	}
+	return false
 }
 
 // canonicalSignedInfo canonicalises the signature's first child. goxmldsig's
@@ -83,7 +102,7 @@ func readReference(el *etree.Element, root *xmlstream.Token, allowWeak bool) (re
 		return ref, errors.New("the signature's Reference has no URI")
 	}
 	ref.wholeDocument = uri.Value == ""
-	if id, _ := root.Attr(dsig.DefaultIdAttr); !ref.wholeDocument && (id == "" || uri.Value != "#"+id) {
+	if id, _ := root.Attr(dsig.DefaultIdAttr); !ref.wholeDocument && (len(id) == 0 || uri.Value != "#"+string(id)) {
 		return ref, fmt.Errorf(`the signature's Reference is to %.100q, not to the root element ("" or its ID)`, uri.Value)
 	}
 	parts, err := children(el, "Transforms DigestMethod DigestValue")
@@ -149,10 +168,10 @@ func tree(sig []*xmlstream.Token) *etree.Element {
 			case dsig.CanonicalXML10ExclusiveAlgorithmId.String():
 				prefix = "ec:"
 			}
-			el = el.CreateElement(prefix + t.Name.Local)
+			el = el.CreateElement(prefix + string(t.Name.Local()))
 			for _, name := range []string{dsig.AlgorithmAttr, dsig.URIAttr, dsig.PrefixListAttr} {
 				if value, ok := t.Attr(name); ok {
-					el.CreateAttr(name, value)
+					el.CreateAttr(name, string(value))
 				}
 			}
 		case xmlstream.End:

@@ -111,15 +111,17 @@ func isSignature(t *xmlstream.Token) bool {
 // root's first child. The tokens before it wait in head, since only the
 // signature says how to canonicalise them.
 func readHead(r *xmlstream.Reader) (head []*xmlstream.Token, root *xmlstream.Token, sig []*xmlstream.Token, err error) {
-	const maxTokens, maxHead, maxSignature = 4096, 16 << 20, 1 << 20
+	const maxTokens, maxPieces, maxHead, maxSignature = 4096, 1 << 17, 16 << 20, 1 << 20
 	var sigStart int64
+	pieces := 0 // tokens and attributes
 	for {
 		t, err := r.Next()
-		switch {
-		case err != nil:
+		if err != nil {
 			return nil, nil, nil, err
-		case len(head)+len(sig) > maxTokens || r.Offset() > maxHead || sig != nil && r.Offset()-sigStart > maxSignature:
-			return nil, nil, nil, errors.New("the signature is past the limit of 1 MiB, or does not end within 4,096 tokens and 16 MiB")
+		}
+		switch pieces += 1 + len(t.Attrs); {
+		case pieces > maxPieces || len(head)+len(sig) > maxTokens || r.Offset() > maxHead || sig != nil && r.Offset()-sigStart > maxSignature:
+			return nil, nil, nil, errors.New("the signature is past the limit of 1 MiB, or does not end within 4,096 tokens, 131,072 attributes and 16 MiB")
 		case sig != nil:
 			if sig = append(sig, t.Clone()); t.Kind == xmlstream.End && t.Depth == 2 {
 				return head, root, sig, nil
@@ -127,7 +129,7 @@ func readHead(r *xmlstream.Reader) (head []*xmlstream.Token, root *xmlstream.Tok
 		case t.Depth == 2 && isSignature(t):
 			sig, sigStart = append(sig, t.Clone()), r.Offset()
 		case t.Depth == 2 || t.Kind == xmlstream.End:
-			return nil, nil, nil, &UnsignedError{root.Name}
+			return nil, nil, nil, &UnsignedError{Root: root.Name, Misplaced: signatureFollows(r)}
 		case t.Kind == xmlstream.Start:
 			root = t.Clone()
 			head = append(head, root)
@@ -137,9 +139,25 @@ func readHead(r *xmlstream.Reader) (head []*xmlstream.Token, root *xmlstream.Tok
 	}
 }
 
-// An UnsignedError says that the root element does not start with a signature.
-type UnsignedError struct{ Root xmlstream.Name }
+// signatureFollows reads on, for nothing but the wording of an error.
+func signatureFollows(r *xmlstream.Reader) bool {
+	for {
+		t, err := r.Next()
+		if err != nil || t.Depth == 2 && isSignature(t) {
+			return err == nil
+		}
+	}
+}
 
-func (*UnsignedError) Error() string {
+// An UnsignedError says that the root element does not start with a signature.
+type UnsignedError struct {
+	Root      xmlstream.Name
+	Misplaced bool // a later child is a signature
+}
+
+func (e *UnsignedError) Error() string {
+	if e.Misplaced {
+		return "the signature is in the wrong place, so the document is not signed: ds:Signature must be the root element's first child"
+	}
 	return "the document is not signed: the root element's first child must be its ds:Signature"
 }

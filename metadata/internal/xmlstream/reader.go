@@ -1,244 +1,160 @@
-// Package xmlstream reads XML as tokens in bounded memory. It is encoding/xml
-// with the strictness that a signature needs: attribute values are normalised,
-// and it refuses duplicate attributes, undeclared prefixes, a DOCTYPE and
-// anything beside the one root.
+// Package xmlstream is a strict scanner for XML 1.0 (fifth edition) with
+// Namespaces in XML 1.0, and without DOCTYPE. It reads a stream in bounded
+// memory, and allocates nothing for a token. Numbers in brackets are those of
+// the specification's productions.
+//
+// It departs from the specification in one way: white space may come before the
+// XML declaration, where pasting leaves it.
 package xmlstream
 
 import (
 	"bytes"
-	"encoding/xml"
 	"errors"
 	"fmt"
 	"io"
 	"slices"
-	"strings"
 )
 
-const maxDepth = 100
+const (
+	maxDepth      = 100
+	maxToken      = 8 << 20
+	maxAttributes = 1 << 16
+	maxName       = 1 << 10 // of an element, an attribute or a namespace
+	maxBindings   = 1 << 12 // in force at once
+	readSize      = 64 << 10
+)
+
+var (
+	// errShort means that the token goes on past the buffer. A production changes
+	// no state until it has seen all of its token, so it can start over with more.
+	errShort     = errors.New("the document is cut short")
+	errTokenSize = errors.New("one XML token (a tag, text or comment) is larger than the limit of 8 MiB")
+)
+
+func malformed(format string, args ...any) error {
+	return fmt.Errorf("not well-formed XML: "+format, args...)
+}
 
 // A Reader reads the tokens of one document.
 type Reader struct {
-	in      window
-	dec     *xml.Decoder
-	skipped int64 // bytes of plain text and known tags that the decoder never saw
-	tags    tags
-	empty   bool // the last token was <a/>, whose End is still to come
+	in    io.Reader
+	inErr error
+	buf   []byte
+	pos   int   // of the next token in buf
+	base  int64 // bytes dropped before buf
+	lines int   // line ends among them
 
+	class   [256]class
 	tok     Token
-	open    []Name
-	spaces  Namespaces
-	started bool // something other than white space has been read
-	rooted  bool
+	scratch []byte // for the token's text, where it differs from the input
+
+	open     []Name
+	names    []byte // holds those of open
+	spaces   Namespaces
+	interned map[string]string
+	empty    bool // the last token was <a/>, whose End is still to come
+	started  bool // something other than white space has been read
+	rooted   bool
 }
 
 // NewReader reads UTF-8, whatever encoding the document declares.
 func NewReader(utf8 io.Reader) *Reader {
-	r := &Reader{in: newWindow(utf8)}
-	r.dec = xml.NewDecoder(&r.in)
-	r.dec.CharsetReader = func(_ string, in io.Reader) (io.Reader, error) { return in, nil }
-	return r
+	return &Reader{in: utf8, class: classes(), interned: map[string]string{}}
 }
 
 // Offset returns the number of bytes up to the end of the last token.
-func (r *Reader) Offset() int64 { return r.dec.InputOffset() + r.skipped }
+func (r *Reader) Offset() int64 { return r.base + int64(r.pos) }
+
+// Lookup returns the namespace that a prefix has in the last token, or "".
+func (r *Reader) Lookup(prefix string) string { return r.spaces.Lookup(prefix) }
 
 // Next returns the next token, valid until the next call, or io.EOF after a
 // whole document. The XML declaration and white space outside the root are
 // left out.
 func (r *Reader) Next() (*Token, error) {
 	for {
-		r.tok = Token{Depth: len(r.open), Attrs: r.tok.Attrs[:0], Bindings: r.tok.Bindings[:0]}
-		keep, err := r.read()
-		if err != nil {
-			return nil, r.explain(err)
+		t := &r.tok
+		t.Depth, t.Attrs, t.Bindings, t.Data, r.scratch = len(r.open), t.Attrs[:0], t.Bindings[:0], nil, r.scratch[:0]
+		if r.empty {
+			r.empty = false
+			r.closeElement()
+			return t, nil
 		}
-		if keep {
-			r.started = true
-			return &r.tok, nil
-		}
-	}
-}
-
-func (r *Reader) explain(err error) error {
-	var syntax *xml.SyntaxError
-	switch {
-	case r.in.err != nil && !errors.Is(r.in.err, io.EOF):
-		return r.in.err
-	case errors.Is(err, io.EOF) && !r.rooted:
-		return errors.New("the document is empty")
-	case errors.Is(err, io.EOF) && len(r.open) == 0:
-		return io.EOF
-	case errors.Is(err, io.EOF), errors.As(err, &syntax) && strings.HasPrefix(syntax.Msg, "unexpected EOF"):
-		return fmt.Errorf("line %d: the document is cut short", r.in.line())
-	case syntax != nil && syntax.Msg == "invalid UTF-8":
-		return fmt.Errorf("line %d: invalid UTF-8; declare the file's encoding or save it as UTF-8", r.in.line())
-	case syntax != nil:
-		return fmt.Errorf("line %d: not well-formed XML: %.200q", r.in.line(), syntax.Msg)
-	}
-	return fmt.Errorf("line %d: %w", r.in.line(), err)
-}
-
-func (r *Reader) read() (keep bool, err error) {
-	if r.empty {
-		r.empty = false
-		return true, r.end(xml.Name{Space: r.open[len(r.open)-1].Prefix, Local: r.open[len(r.open)-1].Local})
-	}
-	r.in.start = int(r.Offset() - r.in.base)
-	// The decoder holds no byte back, so we can take the next ones past it.
-	if r.in.start == r.in.pos && len(r.open) > 0 {
-		if text := r.in.plainText(); len(text) > 0 {
-			r.skip(len(text))
-			r.tok.Kind, r.tok.Data, r.tok.Plain = Text, text, true
-			return true, nil
-		}
-		if known, size := r.tags.find(r.in.buf[r.in.pos:]); known != nil {
-			r.skip(size)
-			return true, r.tag(known)
-		}
-	}
-	token, err := r.dec.RawToken()
-	if err != nil {
-		return false, err
-	}
-	raw := r.in.buf[r.in.start : r.Offset()-r.in.base]
-	if len(raw) > maxToken {
-		return false, errTokenSize
-	}
-	switch t := token.(type) {
-	case xml.StartElement:
-		attrs, err := normalize(t.Attr, raw)
-		if err != nil {
-			return false, err
-		}
-		empty := bytes.HasSuffix(raw, []byte("/>"))
-		if empty { // take the End that the decoder owes; it reads nothing for it
-			_, _ = r.dec.RawToken()
-		}
-		return true, r.tag(r.tags.remember(raw, &tag{name: t.Name, attrs: attrs, empty: empty}))
-	case xml.EndElement:
-		return true, r.tag(r.tags.remember(raw, &tag{name: t.Name, end: true}))
-	case xml.CharData:
-		if len(r.open) == 0 && len(bytes.Trim(raw, " \t\r\n")) > 0 {
-			return false, fmt.Errorf("not XML: text %.40q outside the root element", bytes.TrimSpace(raw))
-		}
-		r.tok.Kind, r.tok.Data = Text, t
-		return len(r.open) > 0, nil
-	case xml.Comment:
-		r.tok.Kind, r.tok.Data = Comment, unixLines(t)
-		return true, nil
-	case xml.ProcInst:
-		if !strings.EqualFold(t.Target, "xml") {
-			r.tok.Kind, r.tok.Name.Local, r.tok.Data = ProcInst, t.Target, unixLines(t.Inst)
-			return true, nil
-		}
-		if r.started {
-			return false, errors.New("an XML declaration after the start of the document")
-		}
-		r.started = true
-		return false, nil
-	}
-	if bytes.HasPrefix(bytes.ToLower(raw), []byte("<!doctype html")) {
-		return false, errors.New("an HTML page, not metadata (and a DOCTYPE is not allowed)")
-	}
-	return false, errors.New("a DOCTYPE is not allowed")
-}
-
-// unixLines is XML 1.0 §2.11, which the decoder applies to text only.
-func unixLines(data []byte) []byte {
-	if bytes.IndexByte(data, '\r') < 0 {
-		return data
-	}
-	return bytes.ReplaceAll(bytes.ReplaceAll(data, []byte("\r\n"), []byte("\n")), []byte("\r"), []byte("\n"))
-}
-
-func (r *Reader) skip(n int) {
-	r.in.pos += n
-	r.skipped += int64(n)
-}
-
-func (r *Reader) tag(t *tag) (err error) {
-	switch {
-	case t.end:
-		return r.end(t.name)
-	case r.rooted && len(r.open) == 0:
-		return errors.New("a second root element")
-	case len(r.open) == maxDepth:
-		return errors.New("XML is nested deeper than the limit of 100")
-	}
-	tok := &r.tok
-	r.spaces.Open()
-	for _, a := range t.attrs {
+		size, silent, err := r.token(r.buf[r.pos:])
 		switch {
-		case a.Name == xml.Name{Local: "xmlns"}:
-			err = r.bind(Binding{"", a.Value})
-		case a.Name.Space == "xmlns":
-			err = r.bind(Binding{a.Name.Local, a.Value})
+		case err == errShort: //nolint:errorlint // never wrapped
+			if err := r.fill(); err != nil {
+				return nil, err
+			}
+		case err != nil:
+			return nil, r.at(size, err)
+		case size > maxToken:
+			return nil, r.at(0, errTokenSize)
 		default:
-			tok.Attrs = append(tok.Attrs, Attr{Name{Prefix: a.Name.Space, Local: a.Name.Local}, a.Value})
-		}
-		if err != nil {
-			return err
-		}
-	}
-	tok.Name = Name{Prefix: t.name.Space, Local: t.name.Local}
-	if err := r.resolve(&tok.Name, true); err != nil {
-		return err
-	}
-	for i := range tok.Attrs {
-		if err := r.resolve(&tok.Attrs[i].Name, false); err != nil {
-			return err
+			if r.pos += size; !silent {
+				r.started = true
+				return t, nil
+			}
 		}
 	}
-	if !sortUnique(tok.Attrs, Attr.Compare) || !sortUnique(tok.Bindings, Binding.Compare) {
-		return fmt.Errorf("<%.100s> has a duplicate attribute", tok.Name)
-	}
-	r.open = append(r.open, tok.Name)
-	r.rooted, r.empty = true, t.empty
-	tok.Kind, tok.Depth = Start, len(r.open)
-	return nil
 }
 
-func (r *Reader) bind(b Binding) error {
-	if b.Prefix == "xmlns" || (b.Prefix == "xml") != (b.Space == XMLNamespace) || b.Prefix != "" && b.Space == "" {
-		return fmt.Errorf("the prefix %.100q cannot be bound to %.100q", b.Prefix, b.Space)
-	}
-	r.spaces.Bind(b)
-	r.tok.Bindings = append(r.tok.Bindings, b)
-	return nil
+// at puts before err the line of a byte of the current token.
+func (r *Reader) at(offset int, err error) error {
+	return fmt.Errorf("line %d: %w", 1+r.lines+bytes.Count(r.buf[:r.pos+offset], []byte("\n")), err)
 }
 
-func (r *Reader) resolve(n *Name, element bool) error {
+// fill at least doubles what the buffer holds of the current token, so that
+// starting over costs no more than reading it twice.
+func (r *Reader) fill() error {
+	held := len(r.buf) - r.pos
 	switch {
-	case strings.IndexByte(n.Local, ':') >= 0:
-		return fmt.Errorf("%.100q is not a valid name", n.Local)
-	case n.Prefix == "xml":
-		n.Space = XMLNamespace
-	case n.Prefix != "" || element: // the default namespace is for elements only
-		if n.Space = r.spaces.Lookup(n.Prefix); n.Space == "" && n.Prefix != "" {
-			return fmt.Errorf("the prefix of %.100q is not declared", n)
-		}
+	case held > maxToken:
+		return r.at(0, errTokenSize)
+	case r.inErr == nil:
+	case r.inErr != io.EOF: //nolint:errorlint // a wrapped EOF is a failed read
+		return r.inErr
+	case held > 0 || len(r.open) > 0:
+		return r.at(held, errShort)
+	case !r.rooted:
+		return errors.New("the document is empty")
+	default:
+		return io.EOF
+	}
+	r.lines += bytes.Count(r.buf[:r.pos], []byte("\n"))
+	r.base += int64(r.pos)
+	copy(r.buf, r.buf[r.pos:])
+	want := min(held+max(held, readSize), maxToken+readSize)
+	r.buf, r.pos = slices.Grow(r.buf[:held], want-held), 0
+	for len(r.buf) < want && r.inErr == nil {
+		var n int
+		n, r.inErr = r.in.Read(r.buf[len(r.buf):want])
+		r.buf = r.buf[:len(r.buf)+n]
 	}
 	return nil
 }
 
-// sortUnique sorts s and reports whether its items all differ.
-func sortUnique[T Attr | Binding](s []T, compare func(a, b T) int) bool {
-	slices.SortFunc(s, compare)
-	for i := 1; i < len(s); i++ {
-		if compare(s[i-1], s[i]) == 0 {
-			return false
+// token reads one item of [1] document or [43] content from the start of b. Like
+// each production, it returns the token's size, or else where the error lies.
+func (r *Reader) token(b []byte) (size int, silent bool, err error) {
+	switch inRoot := len(r.open) > 0; {
+	case len(b) > 0 && b[0] != '<' && inRoot:
+		size, err = r.text(b)
+	case len(b) > 0 && b[0] != '<':
+		if size = skipSpace(b, 0); size == 0 {
+			return 0, false, fmt.Errorf("not XML: text %.40q outside the root element", bytes.TrimSpace(b))
 		}
+		return size, true, nil
+	case len(b) < 2:
+		err = errShort
+	case b[1] == '/':
+		size, err = r.endTag(b)
+	case b[1] == '?':
+		return r.instruction(b)
+	case b[1] == '!':
+		size, err = r.declaration(b)
+	default:
+		size, err = r.startTag(b)
 	}
-	return true
-}
-
-func (r *Reader) end(name xml.Name) error {
-	last := len(r.open) - 1
-	if last < 0 || r.open[last].Prefix != name.Space || r.open[last].Local != name.Local {
-		return fmt.Errorf("</%.100s> does not match its start tag", Name{Prefix: name.Space, Local: name.Local})
-	}
-	r.tok.Kind, r.tok.Name = End, r.open[last]
-	r.open = r.open[:last]
-	r.spaces.Close()
-	return nil
+	return size, false, err
 }

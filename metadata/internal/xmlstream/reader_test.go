@@ -1,11 +1,8 @@
 package xmlstream_test
 
 import (
-	"encoding/xml"
 	"errors"
-	"fmt"
 	"io"
-	"slices"
 	"strings"
 	"testing"
 
@@ -49,103 +46,38 @@ func TestStrictness(t *testing.T) {
 		`<a/><a/>`:                                     "a second root",
 		`<a/>b`:                                        "outside the root",
 		`<a/><![CDATA[ ]]>`:                            "outside the root",
-		"<a><b></b>\n\n</b></a>":                       "line 3: </b> does not match",
+		"<a><b></b>\n\n</b></a>":                       `line 3: not well-formed XML: "</b>" does not match`,
 		`<a><?xml version="1.0"?></a>`:                 "an XML declaration after",
 		`<a><!ENTITY b "c"></a>`:                       "DOCTYPE",
 		`<a>&b;</a>`:                                   "not well-formed",
 		`<a>]]></a>`:                                   "not well-formed",
 		"<a>\x01</a>":                                  "not well-formed",
+		"<a><!--\x01--></a>":                           "U+0001 is not allowed",
+		"<a><?p \ufffe?></a>":                          "U+FFFE is not allowed",
+		`<a>&#xD800;</a>`:                              "no reference to a character",
+		`<a><!-- -- --></a>`:                           "-- inside a comment",
+		`<a b="<"/>`:                                   "< in an attribute",
+		`<p:1 xmlns:p="u"/>`:                           "cannot start with '1'",
+		`<a:b:c/>`:                                     "a second colon",
+		`<?p:i?><a/>`:                                  "bad target",
+		`<?xml encoding="UTF-8"?><a/>`:                 "no XML 1.0 declaration",
 		`<a><b/>`:                                      "cut short",
 	} {
 		require.ErrorContains(t, each(document, func(*xmlstream.Token) {}), want, document)
 	}
 }
 
-func TestCanonicalForms(t *testing.T) {
-	const namespaces = `<a xmlns="d" xmlns:p="u" xmlns:q="v"><p:b xmlns:p="u" q:y="1" z="2"><c xmlns=""/></p:b></a>`
-	for _, tt := range []struct {
-		method   c14n.Method
-		in, want string
-	}{
-		{c14n.Method{}, "<a  b = 'x\r\n\ty&#10;&#9;\"'/>", `<a b="x  y&#xA;&#x9;&quot;"></a>`},
-		{c14n.Method{}, "<a>\r\n&#13;<![CDATA[<&]]>>é</a>", "<a>\n&#xD;&lt;&amp;&gt;é</a>"},
-		{c14n.Method{}, "<?xml version='1.0'?> <?a  b\r\n?><a><!--c--></a> <?z?>", "<?a b\n?>\n<a></a>\n<?z?>"},
-		{c14n.Method{Comments: true}, "<a><!--c--></a><!--d-->", "<a><!--c--></a>\n<!--d-->"},
-		{c14n.Method{}, namespaces, `<a xmlns="d" xmlns:p="u" xmlns:q="v"><p:b z="2" q:y="1"><c xmlns=""></c></p:b></a>`},
-		{c14n.Method{Exclusive: true}, namespaces, `<a xmlns="d"><p:b xmlns:p="u" xmlns:q="v" z="2" q:y="1"><c xmlns=""></c></p:b></a>`},
-		{c14n.Method{Exclusive: true, Prefixes: map[string]bool{"q": true}}, namespaces,
-			`<a xmlns="d" xmlns:q="v"><p:b xmlns:p="u" z="2" q:y="1"><c xmlns=""></c></p:b></a>`},
-	} {
-		got, err := canonical(tt.in, tt.method)
-		require.NoError(t, err)
-		assert.Equal(t, tt.want, got)
-	}
+func TestFifthEditionNames(t *testing.T) {
+	const document = "<\u2c00\u203f \U00010000=\"1\"></\u2c00\u203f>"
+	got, err := canonical(document, c14n.Method{})
+	require.NoError(t, err)
+	assert.Equal(t, document, got)
 }
 
-// blur hides the one thing that the Reader does to values and the decoder does not.
-func blur(value string) string { return strings.NewReplacer("\n", " ", "\t", " ").Replace(value) }
-
-// slowly is the Reader's twin: encoding/xml alone, with no fast path.
-func slowly(t *testing.T, document string) (events []string) {
-	t.Helper()
-	d := xml.NewDecoder(strings.NewReader(document))
-	d.CharsetReader = func(_ string, in io.Reader) (io.Reader, error) { return in, nil }
-	for depth := 0; ; {
-		token, err := d.RawToken()
-		if errors.Is(err, io.EOF) {
-			return events
-		}
-		require.NoError(t, err)
-		switch token := token.(type) {
-		case xml.StartElement:
-			var attrs []string
-			for _, a := range token.Attr {
-				if a.Name.Space != "xmlns" && a.Name != (xml.Name{Local: "xmlns"}) {
-					attrs = append(attrs, a.Name.Space+":"+a.Name.Local+"="+blur(a.Value))
-				}
-			}
-			slices.Sort(attrs)
-			depth, events = depth+1, append(events, fmt.Sprint("<", token.Name.Space, ":", token.Name.Local, attrs))
-		case xml.EndElement:
-			depth, events = depth-1, append(events, ">"+token.Name.Local)
-		case xml.CharData:
-			if depth > 0 {
-				events = append(events, string(token))
-			}
-		}
+func TestNoAllocationPerToken(t *testing.T) {
+	allocations := func(repeats int) float64 {
+		document := "<a>" + strings.Repeat(`<p:b xmlns:p="u" z="&amp;" p:y='1'>é&lt;<![CDATA[x]]><!--c--><?p i?></p:b>`, repeats) + "</a>"
+		return testing.AllocsPerRun(2, func() { require.NoError(t, each(document, func(*xmlstream.Token) {})) })
 	}
-}
-
-func FuzzReader(f *testing.F) {
-	f.Add("<?xml version='1.0'?><a xmlns='d' xmlns:p='u'>x<p:b c='>' p:d='\n'/>&lt;<p:b c='>' p:d='\n'/><e>y</e><e>\r<![CDATA[z]]></e><!--c--><?p i?></a>")
-	f.Add("<a>" + strings.Repeat(`<b c="d">text</b><b/>`, 8000) + "</a>") // several windows
-	f.Fuzz(func(t *testing.T, document string) {
-		var events []string
-		if each(document, func(t *xmlstream.Token) {
-			switch t.Kind {
-			case xmlstream.Start:
-				var attrs []string
-				for _, a := range t.Attrs {
-					attrs = append(attrs, a.Prefix+":"+a.Local+"="+blur(a.Value))
-				}
-				slices.Sort(attrs)
-				events = append(events, fmt.Sprint("<", t.Name.Prefix, ":", t.Name.Local, attrs))
-			case xmlstream.End:
-				events = append(events, ">"+t.Name.Local)
-			case xmlstream.Text:
-				events = append(events, string(t.Data))
-			case xmlstream.Comment, xmlstream.ProcInst:
-			}
-		}) != nil {
-			return
-		}
-		require.Equal(t, slowly(t, document), events)
-		for _, method := range []c14n.Method{{}, {Exclusive: true}} {
-			once, err := canonical(document, method)
-			require.NoError(t, err)
-			twice, err := canonical(once, method)
-			require.NoError(t, err)
-			require.Equal(t, once, twice)
-		}
-	})
+	assert.InDelta(t, allocations(2000), allocations(20_000), 5)
 }

@@ -21,7 +21,7 @@ import (
 )
 
 func main() {
-	affilmap := flag.String("affilmap", "bin/affilmap", "the command to time")
+	affilmap := flag.String("affilmap", "../bin/affilmap", "the command to time")
 	count := flag.Int("entities", 10000, "the size of the aggregate to generate")
 	aggregate := flag.String("aggregate", "", "a signed aggregate to use instead")
 	cert := flag.String("cert", "", "its certificate")
@@ -52,9 +52,9 @@ func loadWithCrewjam(aggregate, cert string) error {
 	return xml.Unmarshal(data, new(saml.EntitiesDescriptor))
 }
 
-type sample struct{ wall, cpu, peakMB float64 }
+type timing struct{ wall, cpu, peakMB float64 }
 
-func measure(ctx context.Context, args ...string) (s sample, err error) {
+func measure(ctx context.Context, args ...string) (s timing, err error) {
 	var stderr strings.Builder
 	cmd := exec.CommandContext(ctx, "time", append([]string{"-f", "%e %U %S %M"}, args...)...) //nolint:gosec // the developer's own command line
 	cmd.Stderr = &stderr
@@ -94,7 +94,7 @@ func compare(ctx context.Context, affilmap string, count int, aggregate, cert st
 	}
 
 	const rounds = 5
-	samples := make([][]sample, len(commands))
+	samples := make([][]timing, len(commands))
 	for range rounds { // in turn, so that a busy moment does not fall on one of them
 		for i, command := range commands {
 			s, err := measure(ctx, command...)
@@ -106,8 +106,8 @@ func compare(ctx context.Context, affilmap string, count int, aggregate, cert st
 	}
 	fmt.Printf("%.0f MB; of %d runs each, the median time and the highest peak\n", float64(info.Size())/1e6, rounds)
 	for i, runs := range samples {
-		slices.SortFunc(runs, func(a, b sample) int { return cmp.Compare(a.wall, b.wall) })
-		median, peak := runs[rounds/2], slices.MaxFunc(runs, func(a, b sample) int { return cmp.Compare(a.peakMB, b.peakMB) })
+		slices.SortFunc(runs, func(a, b timing) int { return cmp.Compare(a.wall, b.wall) })
+		median, peak := runs[rounds/2], slices.MaxFunc(runs, func(a, b timing) int { return cmp.Compare(a.peakMB, b.peakMB) })
 		fmt.Printf("%-17s %6.2f s  %6.2f s CPU  %5.0f MB  %5.2f of xmlsec1's time\n", names[i], median.wall, median.cpu, peak.peakMB, median.wall/samples[0][rounds/2].wall)
 	}
 	return nil
