@@ -5,6 +5,8 @@ import (
 	"fmt"
 	"strings"
 	"unicode/utf8"
+
+	"github.com/affilmap/affilmap/internal/ascii"
 )
 
 // A Kind is the left part of a value: what the person is to the organisation.
@@ -55,23 +57,7 @@ func ParseScope(s string) (Scope, error) {
 	return Scope(text), nil
 }
 
-// normalize folds ASCII only: strings.ToLower turns the Kelvin sign into "k".
-func normalize(s string) string {
-	s = strings.Trim(s, " \t\r\n")
-	var folded []byte
-	for i := range len(s) {
-		if c := s[i]; 'A' <= c && c <= 'Z' {
-			if folded == nil {
-				folded = []byte(s)
-			}
-			folded[i] = c + ('a' - 'A')
-		}
-	}
-	if folded == nil {
-		return s
-	}
-	return string(folded)
-}
+func normalize(s string) string { return ascii.Lower(strings.Trim(s, " \t\r\n")) }
 
 func checkKind(s string) error { return checkPart("affiliation", s, 64) }
 

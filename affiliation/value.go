@@ -88,6 +88,9 @@ func (v Value) MarshalText() ([]byte, error) { return []byte(v.text), nil }
 
 // UnmarshalText reads what [Parse] reads, and empty text as the zero Value.
 func (v *Value) UnmarshalText(text []byte) error {
+	if v == nil {
+		return errors.New("affiliation: UnmarshalText on a nil *Value")
+	}
 	if len(text) == 0 {
 		*v = Value{}
 		return nil

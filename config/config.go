@@ -9,6 +9,7 @@
 package config
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -18,6 +19,7 @@ import (
 	"path/filepath"
 	"time"
 
+	"github.com/affilmap/affilmap/internal/field"
 	"github.com/affilmap/affilmap/internal/textfile"
 	"github.com/affilmap/affilmap/metadata"
 	"github.com/affilmap/affilmap/samlmap"
@@ -27,7 +29,7 @@ import (
 type Options struct {
 	Now         func() time.Time                      // default: time.Now
 	Client      *http.Client                          // for metadata; default: http.DefaultClient
-	Logger      *slog.Logger                          // for metadata; default: slog.Default()
+	Logger      *slog.Logger                          // for metadata and warnings; default: slog.Default()
 	OnDecisions func(context.Context, samlmap.Report) // see samlmap.Config
 }
 
@@ -38,7 +40,10 @@ type Policy struct {
 	// see [metadata.Entity.Descriptor] and [metadata.ServiceProviders].
 	Metadata metadata.Source
 
-	feeds []*metadata.Feed
+	feeds     []*metadata.Feed
+	statuses  []func() metadata.Status
+	stopCheck context.CancelFunc
+	checked   chan struct{} // closed once the entries have been held against the metadata
 }
 
 // Load reads a policy file, and reports all its mistakes together, each with
@@ -79,19 +84,49 @@ func Load(path string, opts Options) (*Policy, error) {
 
 	p := &Policy{}
 	if err = p.open(sources); err == nil {
-		cfg.Metadata, cfg.Now, cfg.OnDecisions = p.Metadata, opts.Now, opts.OnDecisions
+		if cfg.Now, cfg.OnDecisions = opts.Now, opts.OnDecisions; len(sources) > 0 {
+			cfg.Metadata = p.Metadata
+		}
 		p.Mapper, err = samlmap.New(cfg)
 	}
 	if err != nil {
 		p.Close()
 		return nil, fmt.Errorf("%s: %w", path, err)
 	}
+	ctx, stop := context.WithCancel(context.Background())
+	p.stopCheck, p.checked = stop, make(chan struct{})
+	go p.checkEntries(ctx, p.Mapper, cmp.Or(opts.Logger, slog.Default()).With("policy", path), &d)
 	return p, nil
+}
+
+// checkEntries warns of each entry that names nothing in the metadata.
+func (p *Policy) checkEntries(ctx context.Context, mapper *samlmap.Mapper, log *slog.Logger, d *decoder) {
+	defer close(p.checked)
+	_ = p.feedsReady(ctx) // a source that is down makes no entity unknown
+	var warnings field.Errors
+	errors.As(mapper.CheckEntries(ctx), &warnings)
+	for _, w := range warnings {
+		log.WarnContext(ctx, fmt.Sprintf("policy: line %d: %s", d.line(w.Path), w))
+	}
 }
 
 // Ready waits for the first load of each file and feed, and returns why any of
 // them has no valid copy. They keep trying either way.
 func (p *Policy) Ready(ctx context.Context) error {
+	if p == nil || p.Mapper == nil {
+		return errors.New("the Policy is nil or zero; make it with config.Load")
+	}
+	// So that its warnings are out, unless they depend on an MDQ service's answers.
+	if p.checked != nil && len(p.feeds) == len(p.statuses) {
+		select {
+		case <-p.checked:
+		case <-ctx.Done():
+		}
+	}
+	return p.feedsReady(ctx)
+}
+
+func (p *Policy) feedsReady(ctx context.Context) error {
 	var errs []error
 	for _, feed := range p.feeds {
 		errs = append(errs, feed.Ready(ctx))
@@ -99,33 +134,44 @@ func (p *Policy) Ready(ctx context.Context) error {
 	return errors.Join(errs...)
 }
 
-// Status describes each file and feed, in the policy's order.
+// Status describes each source, in the policy's order.
 func (p *Policy) Status() []metadata.Status {
+	if p == nil {
+		return nil
+	}
 	var all []metadata.Status
-	for _, feed := range p.feeds {
-		all = append(all, feed.Status())
+	for _, status := range p.statuses {
+		all = append(all, status())
 	}
 	return all
 }
 
-// IdPs yields the IdPs in the files and feeds, each once, for a discovery page.
-// An MDQ service is not asked for its list.
+// IdPs yields the IdPs in the files and feeds, each once. An MDQ service is not
+// asked for its list.
 func (p *Policy) IdPs() iter.Seq[metadata.Entity] {
 	return func(yield func(metadata.Entity) bool) {
-		seen := map[string]bool{}
-		for _, feed := range p.feeds {
-			for idp := range feed.IdPs() {
-				if !seen[idp.ID] && !yield(idp) {
-					return
-				}
-				seen[idp.ID] = true
+		if p == nil {
+			return
+		}
+		entities, _ := metadata.Entities(p.Metadata)
+		for e := range entities {
+			if e.IdP && !yield(e) {
+				return
 			}
 		}
 	}
 }
 
-// Close stops refreshing, and waits until it has stopped.
+// Close stops refreshing, and waits until it has stopped. It does nothing on the
+// nil Policy of a failed [Load].
 func (p *Policy) Close() {
+	if p == nil {
+		return
+	}
+	if p.stopCheck != nil {
+		p.stopCheck()
+		<-p.checked
+	}
 	for _, feed := range p.feeds {
 		feed.Close()
 	}

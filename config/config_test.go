@@ -9,6 +9,8 @@ import (
 	"net/http"
 	"os"
 	"path/filepath"
+	"regexp"
+	"runtime"
 	"slices"
 	"strings"
 	"testing"
@@ -53,7 +55,7 @@ func TestGoldenPolicyV1(t *testing.T) {
 	require.NoError(t, err)
 	defer policy.Close()
 	require.NoError(t, policy.Ready(t.Context()))
-	require.Len(t, policy.Status(), 2)
+	require.Len(t, policy.Status(), 3)
 	require.EqualError(t, policy.Status()[0].LastError, "no network")
 	assert.Len(t, slices.Collect(policy.IdPs()), 1)
 	_, err = policy.Metadata.Lookup(t.Context(), "only the MDQ service could know")
@@ -135,7 +137,7 @@ func TestOddFiles(t *testing.T) {
 		"# nothing\n":                                 "p: the policy is empty; it needs at least community.scopes",
 		"release: all":                                "p: line 1: community.scopes: give at least one scope, such as community.example",
 		"community:\n  scopes: a.example":             `p: line 2: community.scopes: want a list: write [a, b], or start each item with "- "`,
-		"- a":                                         "p: line 1: want keys with values; the keys are community, home, metadata, release, services, upstreams",
+		"- a":                                         "p: line 1: want keys with values; the keys are community, home, identity, metadata, release, services, upstreams",
 		least + "---\n" + least:                       "p: line 2: a second YAML document; a policy is one",
 		least + "release:":                            "p: line 2: release: has no value; give one, or remove it",
 		least + "home: {<<: {infer: none}}":           "p: line 2: home: YAML merge keys (<<) are not supported; write the keys out",
@@ -153,4 +155,78 @@ func TestOddFiles(t *testing.T) {
 func TestAliasesCannotMultiplyAPolicy(t *testing.T) {
 	bomb := "upstreams: [&u {issuer: a, scopes: [" + strings.Repeat("a,", 2000) + "]}" + strings.Repeat(", *u", 1000) + "]"
 	assert.Equal(t, "p: the policy has more than the limit of 1,000,000 values", mistakes(t, bomb))
+}
+
+func TestAPolicyOfTinyValuesIsRefusedBeforeItIsParsed(t *testing.T) {
+	for _, item := range []string{"a,", "- a\n", "a:\n", "? \n", "[],", `"":"",`, "-\r", "-\u0085"} {
+		var before, after runtime.MemStats
+		text := strings.Repeat(item, 8_000_000/len(item))
+		runtime.ReadMemStats(&before)
+		assert.Contains(t, mistakes(t, text), "more than the limit of 250,000 keys, list items and commas", item)
+		runtime.ReadMemStats(&after)
+		assert.Less(t, after.TotalAlloc-before.TotalAlloc, uint64(200e6), item)
+	}
+}
+
+func TestRulesThatWouldFailOpenAreMistakes(t *testing.T) {
+	assert.Equal(t, `p: line 3: upstreams[0].issuer: "https://a.example, https://b.example" is two names in one; give each an entry of its own
+p: line 5: services[0].id: "https://a.example https://b.example" is two names in one; give each an entry of its own
+p: line 8: services[2].id: contradicts category, certification and registration_authority; make two entries
+p: line 9: services[3].category: "urn:a,urn:b" is two names in one; give each an entry of its own
+p: line 11: metadata[0].file: . is a directory; list each file in it as a source
+p: line 13: metadata[0].sha1_ids: is for an mdq source only
+p: line 15: metadata[0].include[0]: the matcher is empty; give entity_id, registration_authority, role, category, supports or certification
+p: line 16: metadata[0].include[1]: unknown key "categroy"; the nearest is "category"
+p: line 16: metadata[0].include[1].role: "op" is not a role: use idp or sp
+p: line 17: metadata[0].exclude: has no value; give a list of matchers, or remove the key
+p: line 18: metadata[1].include: an empty list would leave every entity out; give a matcher, or remove the key
+p: line 18: metadata[1].assume_validity: is longer than max_validity; lower it, or raise that
+p: line 19: identity.accept[1]: eppn is listed twice
+p: line 19: identity.accept[2]: "mail" is no kind of identifier: use subject-id, pairwise-id, unique-id, eppn or persistent-id`,
+		regexp.MustCompile(`/\S+ is a dir`).ReplaceAllString(mistakes(t, `community: {scopes: [a.example]}
+upstreams:
+  - issuer: https://a.example, https://b.example
+services:
+  - id: https://a.example
+      https://b.example
+  - id: "https://sp.example/?a=1,2&to=https://b.example"
+  - {id: a, category: "urn:c"}
+  - category: urn:a,urn:b
+metadata:
+  - file: .
+    insecure_unsigned: true
+    sha1_ids: true
+    include:
+      - {}
+      - {categroy: a, role: op}
+    exclude:
+  - {mdq: "https://mdq.example", insecure_unsigned: true, include: [], assume_validity: 40d}
+identity: {accept: [eppn, eppn, mail]}
+`), ". is a dir"))
+	_, err := config.Load(t.TempDir(), offline())
+	require.ErrorContains(t, err, "is a directory; name a file in it")
+}
+
+func TestAnEntryThatNamesNothingGetsAWarning(t *testing.T) {
+	idp, err := filepath.Abs("../testdata/idp.xml")
+	require.NoError(t, err)
+	path := filepath.Join(t.TempDir(), "p")
+	require.NoError(t, os.WriteFile(path, fmt.Appendf(nil, `community: {scopes: [a.example]}
+metadata: [{file: %q, insecure_unsigned: true}]
+upstreams:
+  - {issuer: "https://idp.example.org/idp"}
+  - {issuer: "https://idp.example.org/idp/", proxy: true}
+  - {issuer: "https://op.example.org", scopes: [example.org]}
+  - {registration_authority: "https://federation.example", freshness: 1m}
+services:
+  - {id: oidc-client}
+  - {id: "https://sp.example.com", release: none}
+`, idp), 0o600))
+	var log strings.Builder
+	policy, err := config.Load(path, config.Options{Logger: slog.New(slog.NewTextHandler(&log, nil))})
+	require.NoError(t, err)
+	require.NoError(t, policy.Ready(t.Context()))
+	policy.Close()
+	assert.Equal(t, []string{"line 5: upstreams[1].issuer", "line 10: services[1].id", "line 7: upstreams[3].registration_authority"},
+		regexp.MustCompile(`line \d+: [^:]+`).FindAllString(log.String(), -1))
 }

@@ -1,6 +1,7 @@
 package config
 
 import (
+	"github.com/affilmap/affilmap/metadata"
 	"github.com/affilmap/affilmap/samlmap"
 )
 
@@ -18,6 +19,10 @@ func (d *decoder) policy(root node) (cfg samlmap.Config, sources []source) {
 			"imply_member":       boolean(d, &cfg.Home.ImplyMember),
 			"infer":              text(d, &cfg.Home.Infer),
 		}),
+		"identity": d.mapping(keys{
+			"entity_id": text(d, &cfg.Identity.EntityID),
+			"accept":    list(d, &cfg.Identity.Accept, text),
+		}),
 		"metadata":  list(d, &sources, sourceKeys),
 		"upstreams": list(d, &cfg.Upstreams, upstreamKeys),
 		"release":   text(d, &cfg.Release),
@@ -34,6 +39,10 @@ func sourceKeys(d *decoder, s *source) reader {
 		"certs":             list(d, &s.certs, text),
 		"insecure_unsigned": boolean(d, &s.InsecureUnsigned),
 		"allow_weak_crypto": boolean(d, &s.AllowWeakCrypto),
+		"assume_validity":   duration(d, &s.AssumeValidity),
+		"sha1_ids":          boolean(d, &s.sha1IDs),
+		"include":           matchers(d, &s.include),
+		"exclude":           matchers(d, &s.exclude),
 		"cache_dir":         text(d, &s.CacheDir),
 		"max_size":          size(d, &s.MaxSize),
 		"max_validity":      duration(d, &s.MaxValidity),
@@ -43,6 +52,24 @@ func sourceKeys(d *decoder, s *source) reader {
 	return func(n node) {
 		s.path = n.path
 		read(n)
+	}
+}
+
+func matchers(d *decoder, into *[]metadata.Matcher) reader {
+	read := list(d, into, func(d *decoder, m *metadata.Matcher) reader {
+		return d.mapping(keys{
+			"entity_id":              text(d, &m.EntityID),
+			"registration_authority": text(d, &m.RegistrationAuthority),
+			"role":                   text(d, &m.Role),
+			"category":               text(d, &m.Category),
+			"supports":               text(d, &m.Supports),
+			"certification":          text(d, &m.Certification),
+		})
+	})
+	return func(n node) {
+		if read(n); n.empty() { // or a list that was commented out would let everything in
+			d.fail(n, "has no value; give a list of matchers, or remove the key")
+		}
 	}
 }
 
@@ -63,8 +90,11 @@ func upstreamKeys(d *decoder, u *samlmap.Upstream) reader {
 
 func serviceKeys(d *decoder, s *samlmap.ServicePolicy) reader {
 	return d.mapping(keys{
-		"id":               text(d, &s.ID),
-		"release":          text(d, &s.Release),
-		"legacy_vpea_name": boolean(d, &s.LegacyVPEAName),
+		"id":                     text(d, &s.ID),
+		"category":               text(d, &s.Match.Category),
+		"certification":          text(d, &s.Match.Certification),
+		"registration_authority": text(d, &s.Match.RegistrationAuthority),
+		"release":                text(d, &s.Release),
+		"legacy_vpea_name":       boolean(d, &s.LegacyVPEAName),
 	})
 }

@@ -2,6 +2,7 @@ package config
 
 import (
 	"errors"
+	"fmt"
 	"os"
 	"path/filepath"
 	"slices"
@@ -13,9 +14,11 @@ import (
 // A source is one item of the metadata list.
 type source struct {
 	metadata.FeedConfig
-	mdq   string
-	certs []string
-	path  string // in the policy
+	mdq              string
+	sha1IDs          bool
+	certs            []string
+	include, exclude []metadata.Matcher
+	path             string // in the policy
 }
 
 // prepare reads the certificates and records the source's mistakes.
@@ -38,6 +41,15 @@ func (s *source) prepare(d *decoder, dir string, opts Options) {
 			d.add(d.line(s.path+".file"), s.path+".file", err)
 		}
 	}
+	if info, err := os.Stat(s.File); err == nil && info.IsDir() {
+		d.add(d.line(s.path+".file"), s.path+".file", fmt.Errorf("%s is a directory; list each file in it as a source", s.File))
+	}
+
+	_, err := metadata.Filter(metadata.Chain(), s.include, s.exclude)
+	d.adopt(s.path+".", err)
+	if s.sha1IDs && s.mdq == "" {
+		d.add(d.line(s.path+".sha1_ids"), s.path+".sha1_ids", errors.New("is for an mdq source only"))
+	}
 
 	checked := *s
 	if given := slices.DeleteFunc([]string{s.URL, s.File, s.mdq}, func(address string) bool { return address == "" }); len(given) != 1 {
@@ -53,28 +65,34 @@ func (s *source) prepare(d *decoder, dir string, opts Options) {
 }
 
 func (s *source) newMDQ() (*metadata.MDQ, error) {
-	return metadata.NewMDQ(metadata.MDQConfig{URL: s.mdq, Options: s.Options, FetchOptions: s.FetchOptions})
+	return metadata.NewMDQ(metadata.MDQConfig{URL: s.mdq, SHA1IDs: s.sha1IDs, Options: s.Options, FetchOptions: s.FetchOptions})
 }
 
 func (p *Policy) open(sources []source) error {
 	var chain []metadata.Source
 	for _, s := range sources {
-		if s.mdq != "" {
-			mdq, err := s.newMDQ()
-			if err != nil {
-				return err
-			}
-			chain = append(chain, mdq)
-			continue
+		opened, err := p.start(&s)
+		if err == nil {
+			opened, err = metadata.Filter(opened, s.include, s.exclude)
 		}
-		feed, err := metadata.NewFeed(s.FeedConfig)
 		if err != nil {
 			return err
 		}
-		chain, p.feeds = append(chain, feed), append(p.feeds, feed)
+		chain = append(chain, opened)
 	}
 	p.Metadata = metadata.Chain(chain...)
 	return nil
+}
+
+func (p *Policy) start(s *source) (metadata.Source, error) {
+	if s.mdq != "" {
+		mdq, err := s.newMDQ()
+		p.statuses = append(p.statuses, mdq.Status)
+		return mdq, err
+	}
+	feed, err := metadata.NewFeed(s.FeedConfig)
+	p.feeds, p.statuses = append(p.feeds, feed), append(p.statuses, feed.Status)
+	return feed, err
 }
 
 func resolve(dir, path string) string {

@@ -5,6 +5,7 @@ import (
 	"encoding/json"
 	"fmt"
 	"html"
+	"maps"
 	"os"
 	"path/filepath"
 	"slices"
@@ -35,6 +36,40 @@ type vector struct {
 	Age                               time.Duration  `json:"age_hours"`
 	Session                           *time.Duration `json:"session_hours"`
 	Want                              json.RawMessage
+	NameID                            *nameID `json:"name_id"`
+	Source                            map[string]json.RawMessage
+	Tags                              map[string]map[string]json.RawMessage
+	Identity                          *identity
+	Says                              string
+}
+
+type nameID struct{ Value, Format, NameQualifier, SPNameQualifier string }
+
+func (n nameID) saml() *saml.NameID {
+	return &saml.NameID{Value: n.Value, Format: cmp.Or(n.Format, string(saml.PersistentNameIDFormat)), NameQualifier: n.NameQualifier, SPNameQualifier: n.SPNameQualifier}
+}
+
+type identity struct {
+	Identifiers      []string
+	HomeOrganization string `json:"home_organization"`
+}
+
+func (v vector) tags(t *testing.T, holder, registrar string) (text string) {
+	t.Helper()
+	names := map[string]string{"category": "http://macedir.org/entity-category", "supports": "http://macedir.org/entity-category-support",
+		"certification": "urn:oasis:names:tc:SAML:attribute:assurance-certification"}
+	for name, raw := range v.Tags[holder] {
+		if name == "registrar" {
+			registrar = decode[string](t, raw)
+			continue
+		}
+		text += `<EntityAttributes xmlns="urn:oasis:names:tc:SAML:metadata:attribute"><Attribute xmlns="urn:oasis:names:tc:SAML:2.0:assertion" Name="` + names[name] +
+			`"><AttributeValue>` + strings.Join(decode[[]string](t, raw), "</AttributeValue><AttributeValue>") + `</AttributeValue></Attribute></EntityAttributes>`
+	}
+	if registrar != "" {
+		text += `<RegistrationInfo xmlns="urn:oasis:names:tc:SAML:metadata:rpi" registrationAuthority="` + registrar + `"/>`
+	}
+	return text
 }
 
 func oid(name string) string {
@@ -83,12 +118,11 @@ func (v vector) metadata(t *testing.T) string {
 		requests += `<RequestedAttribute Name="` + oid(name) + `"/>`
 	}
 	return `<EntitiesDescriptor xmlns="urn:oasis:names:tc:SAML:2.0:metadata" xmlns:s="urn:mace:shibboleth:metadata:1.0">
-		<Extensions>` + placed["group"] + `</Extensions>
-		<EntityDescriptor entityID="` + idpID + `"><Extensions>` + placed["entity"] + `
-			<RegistrationInfo xmlns="urn:oasis:names:tc:SAML:metadata:rpi" registrationAuthority="https://federation.example"/></Extensions>
+		<Extensions>` + placed["group"] + v.tags(t, "group", "") + `</Extensions>
+		<EntityDescriptor entityID="` + idpID + `"><Extensions>` + placed["entity"] + v.tags(t, "idp", "https://federation.example") + `</Extensions>
 			<IDPSSODescriptor><Extensions>` + placed[""] + `</Extensions></IDPSSODescriptor>
 			<AttributeAuthorityDescriptor><Extensions>` + placed["aa"] + `</Extensions></AttributeAuthorityDescriptor></EntityDescriptor>
-		<EntityDescriptor entityID="` + spID + `"><SPSSODescriptor>
+		<EntityDescriptor entityID="` + spID + `"><Extensions>` + v.tags(t, "sp", "") + `</Extensions><SPSSODescriptor>
 			<AttributeConsumingService index="0">` + requests + `</AttributeConsumingService></SPSSODescriptor></EntityDescriptor></EntitiesDescriptor>`
 }
 
@@ -98,7 +132,9 @@ func (v vector) load(t *testing.T) *config.Policy {
 	if given, ok := v.Policy["community"]; ok {
 		require.NoError(t, json.Unmarshal(given, &community))
 	}
-	policy := map[string]any{"community": community, "metadata": json.RawMessage(`[{"file": "metadata.xml", "insecure_unsigned": true}]`)}
+	source := map[string]json.RawMessage{"file": []byte(`"metadata.xml"`), "insecure_unsigned": []byte("true")}
+	maps.Copy(source, v.Source)
+	policy := map[string]any{"community": community, "metadata": []any{source}}
 	for key, value := range v.Policy {
 		if key != "community" {
 			policy[key] = value
@@ -117,7 +153,7 @@ func (v vector) load(t *testing.T) *config.Policy {
 	return loaded
 }
 
-func (v vector) accept(t *testing.T, m *samlmap.Mapper) (samlmap.Login, error) {
+func (v vector) accept(t *testing.T, m *samlmap.Mapper) (samlmap.Login, samlmap.Identity, error) {
 	t.Helper()
 	issuer := cmp.Or(v.Issuer, idpID)
 	claims := map[string]any{"iss": issuer, "iat": issued().Unix()}
@@ -127,32 +163,51 @@ func (v vector) accept(t *testing.T, m *samlmap.Mapper) (samlmap.Login, error) {
 			claims[claim(name)] = expand(decode[string](t, raw))[0]
 			continue
 		}
-		values := expand(decode[[]string](t, raw)...)
-		attribute := saml.Attribute{Name: oid(name), FriendlyName: v.Friendly[name]}
-		for _, value := range values {
-			attribute.Values = append(attribute.Values, saml.AttributeValue{Value: value})
+		values, attribute := []string{}, saml.Attribute{Name: oid(name), FriendlyName: v.Friendly[name]}
+		for _, item := range decode[[]json.RawMessage](t, raw) {
+			if item[0] == '{' {
+				attribute.Values = append(attribute.Values, saml.AttributeValue{NameID: decode[nameID](t, item).saml()})
+				continue
+			}
+			values = append(values, expand(decode[string](t, item))...)
+			attribute.Values = append(attribute.Values, saml.AttributeValue{Value: values[len(values)-1]})
 		}
 		claims[claim(name)], statement.Attributes = values, append(statement.Attributes, attribute)
 	}
 	if v.OIDC {
-		return m.AcceptClaims(t.Context(), claims)
+		login, err := m.AcceptClaims(t.Context(), claims)
+		who, whoErr := m.IdentifyClaims(t.Context(), claims)
+		return login, who, cmp.Or(err, whoErr)
 	}
 	assertion := &saml.Assertion{Issuer: saml.Issuer{Value: issuer}, IssueInstant: issued(), AttributeStatements: []saml.AttributeStatement{statement}}
 	if v.Session != nil {
 		ends := issued().Add(*v.Session * time.Hour)
 		assertion.AuthnStatements = []saml.AuthnStatement{{SessionNotOnOrAfter: &ends}}
 	}
-	return m.Accept(t.Context(), assertion)
+	if v.NameID != nil {
+		assertion.Subject = &saml.Subject{NameID: v.NameID.saml()}
+	}
+	login, err := m.Accept(t.Context(), assertion)
+	who, whoErr := m.Identify(t.Context(), assertion)
+	return login, who, cmp.Or(err, whoErr)
 }
 
 func (v vector) run(t *testing.T) {
 	policy := v.load(t)
-	login, err := v.accept(t, policy.Mapper)
+	login, who, err := v.accept(t, policy.Mapper)
 	if string(v.Want) == `"error"` {
 		require.ErrorIs(t, err, metadata.ErrUnknown)
+		require.ErrorContains(t, err, v.Says)
 		return
 	}
 	require.NoError(t, err)
+	if v.Identity != nil {
+		got := identity{HomeOrganization: string(who.HomeOrganization)}
+		for _, id := range who.Identifiers {
+			got.Identifiers = append(got.Identifiers, string(id.Kind())+" "+id.Value())
+		}
+		assert.Equal(t, *v.Identity, got)
+	}
 	service, err := metadata.ServiceProviders(policy.Metadata).GetServiceProvider(nil, spID)
 	require.NoError(t, err)
 	release := policy.Mapper.Release(t.Context(), login, samlmap.Membership{Community: v.Member, Linked: v.Linked},
@@ -171,13 +226,13 @@ func (v vector) run(t *testing.T) {
 	assert.Equal(t, wantClaims, release.Claims())
 	assert.Equal(t, wantSAML, gotSAML)
 	for _, reason := range v.Dropped {
-		assert.True(t, slices.ContainsFunc(append(login.Decisions(), release.Decisions()...),
+		assert.True(t, slices.ContainsFunc(slices.Concat(login.Decisions(), who.Decisions, release.Decisions()),
 			func(d samlmap.Decision) bool { return !d.Kept && string(d.Reason) == reason }), reason)
 	}
 }
 
 func TestVectors(t *testing.T) {
-	for _, file := range []string{"guideline", "deployments"} {
+	for _, file := range []string{"guideline", "deployments", "identifiers", "categories"} {
 		data, err := os.ReadFile("../testdata/vectors/" + file + ".json")
 		require.NoError(t, err)
 		vectors := decode[[]vector](t, data)

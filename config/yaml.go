@@ -30,6 +30,9 @@ func parse(data []byte) (node, error) {
 	if err != nil {
 		return node{}, err
 	}
+	if countMarks(text) > maxMarks {
+		return node{}, errors.New("the policy has more than the limit of 250,000 keys, list items and commas")
+	}
 	in := yaml.NewDecoder(bytes.NewReader(text))
 	var root *yaml.Node
 	for {
@@ -48,6 +51,24 @@ func parse(data []byte) (node, error) {
 			root = doc.Content[0]
 		}
 	}
+}
+
+const maxMarks = 250_000
+
+// countMarks bounds the values in a YAML text, at three to a mark, before the
+// parser spends 200 bytes on each. It counts in comments and strings too.
+func countMarks(text []byte) (marks int) {
+	for i, c := range text {
+		rest := text[i+1:]
+		inWord := len(rest) > 0 && '!' <= rest[0] && rest[0] <= '~'
+		switch {
+		case c == ',', c == '[', c == '{', c == '?':
+			marks++
+		case c == '-' && !inWord, c == ':' && !bytes.HasPrefix(rest, []byte("//")):
+			marks++
+		}
+	}
+	return marks
 }
 
 // likelyCause names what pasting leaves in a file and YAML's errors do not.

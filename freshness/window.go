@@ -8,6 +8,7 @@
 package freshness
 
 import (
+	"errors"
 	"fmt"
 	"strings"
 
@@ -48,6 +49,9 @@ func (w Window) MarshalText() ([]byte, error) {
 
 // UnmarshalText reads "none", "1m" or "1d".
 func (w *Window) UnmarshalText(text []byte) error {
+	if w == nil {
+		return errors.New("freshness: UnmarshalText on a nil *Window")
+	}
 	for known := None; known <= Day; known++ {
 		if string(text) == known.String() {
 			*w = known

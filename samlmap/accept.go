@@ -3,7 +3,6 @@ package samlmap
 import (
 	"cmp"
 	"context"
-	"fmt"
 	"time"
 
 	"github.com/crewjam/saml"
@@ -18,12 +17,14 @@ import (
 // ServiceProvider.ParseResponse returned. A bad value is dropped with a [Decision].
 // An issuer that cannot be looked up gives an error that wraps
 // [metadata.ErrUnknown], [metadata.ErrExpired] or [metadata.ErrUnavailable].
+// A ProxyRestriction with Count="0" is an error too.
 func (m *Mapper) Accept(ctx context.Context, assertion *saml.Assertion) (Login, error) {
 	return m.accept(ctx, fromAssertion(assertion))
 }
 
 // AcceptClaims is [Mapper.Accept] for verified OIDC claims. It needs "iss", and
-// without "iat" nothing from the issuer has a window.
+// without "iat" nothing from the issuer has a window. Claims that have a key of
+// ours twice, in whatever case, are refused.
 func (m *Mapper) AcceptClaims(ctx context.Context, claims map[string]any) (Login, error) {
 	return m.accept(ctx, fromMap(claims))
 }
@@ -33,33 +34,15 @@ func (m *Mapper) AcceptJSON(ctx context.Context, claims []byte) (Login, error) {
 	return m.accept(ctx, fromJSON(claims))
 }
 
-// An upstream is how far one issuer is trusted.
-type upstream struct {
-	scopes metadata.ScopeSet
-	local  bool // the scopes come from the policy
-	window freshness.Window
-	proxy  bool
-}
-
 func (m *Mapper) accept(ctx context.Context, msg message) (Login, error) {
-	if msg.err != nil {
-		return Login{}, msg.err
+	from, err := m.sender(ctx, &msg)
+	if err != nil {
+		return Login{}, err
 	}
-	from, listed := m.issuers[msg.issuer]
-	if !from.local {
-		idp, err := metadata.LookupIdP(ctx, m.source, msg.issuer)
-		if err != nil {
-			return Login{}, fmt.Errorf("issuer: %w", err)
-		}
-		if !listed {
-			from = m.federations[idp.RegistrationAuthority]
-		}
-		from.scopes = idp.Scopes
-	}
-	in := intake{from: from, policy: &m.home, published: m.scopes}
+	in := intake{from: from, rules: &m.home, published: m.scopes}
 	login, err := in.take(&msg, m.now())
 	if err == nil {
-		m.report(ctx, Report{StageAccept, login.issuer, "", login.decisions})
+		m.report(ctx, Report{Stage: StageAccept, Issuer: login.issuer, Decisions: login.decisions})
 	}
 	return login, err
 }
@@ -67,31 +50,42 @@ func (m *Mapper) accept(ctx context.Context, msg message) (Login, error) {
 // An intake turns one message into a Login.
 type intake struct {
 	from      upstream
-	policy    *Home             // nil at a service, which takes any well-formed vPEA
+	rules     *Home
+	anyKind   bool              // a service takes any well-formed vPEA
 	published metadata.ScopeSet // the scopes that community values may have
 
 	Login
 }
 
 func (in *intake) take(msg *message, now time.Time) (Login, error) {
-	infer := !in.from.proxy && in.policy.Infer != InferNone && !anyScoped(msg.of(attr.EPSA))
+	infer := !in.from.proxy && in.rules.Infer != InferNone && !anyScoped(msg.of(attr.EPSA))
 	last := attr.Assurance
 	if infer {
 		last = attr.EPPN
 	}
-	if err := msg.checkLimit(last); err != nil {
+	if err := msg.checkLimit(attr.EPSA, last); err != nil {
 		return Login{}, err
 	}
-	in.Login = Login{issuer: msg.issuer, session: dated(msg.session, now), decisions: make(decisions, 0, len(msg.values))}
-	in.home = make(held, 0, len(msg.values))
+	in.Login = Login{
+		issuer: msg.issuer, session: dated(msg.session, now), restriction: msg.restriction,
+		home: make(held, 0, len(msg.values)), decisions: make(decisions, 0, len(msg.values)),
+	}
 	if msg.badIssueTime != "" {
-		in.decisions = append(in.decisions, Decision{"iat", clip(msg.badIssueTime), false, Malformed,
-			"not a number of seconds since 1970, so nothing from this login has a window"})
+		why := refusal{Malformed, "not a number of seconds since 1970, so nothing from this login has a window"}
+		in.decisions = append(in.decisions, why.of("iat", msg.badIssueTime))
+	}
+	in.decisions.nearMisses(msg, attr.EPSA, last)
+	if !infer && len(msg.of(attr.EPSA))+len(msg.of(attr.VPEA)) == 0 {
+		in.unscopedAlone(msg)
 	}
 
 	var windows freshness.Windows
 	for _, v := range msg.of(attr.Assurance) {
 		in.assurance(v, &windows)
+	}
+	in.basis = basis{Role: roleIdP, Asserted: windows.RAF}
+	if in.from.proxy {
+		in.basis = basis{Role: roleProxy}
 	}
 	if infer {
 		in.infer(msg)
@@ -107,7 +101,18 @@ func (in *intake) take(msg *message, now time.Time) (Login, error) {
 	return in.Login, nil
 }
 
-func notString() refusal { return refusal{Malformed, "the value is not a string"} }
+// unscopedAlone says why a login that has only unscoped affiliations gives none.
+func (in *intake) unscopedAlone(msg *message) {
+	detail := "the issuer sent only unscoped affiliations; they count with home.infer, or else ask it to release eduPersonScopedAffiliation"
+	if in.from.proxy {
+		detail = "the proxy sent only unscoped affiliations, which never count; ask it to release scoped ones"
+	}
+	for _, id := range []attr.ID{attr.EPA, attr.EPPA} {
+		if len(msg.of(id)) > 0 {
+			in.decisions.drop(attr.EPSA, id.Names().Short, refusal{NearMiss, detail})
+		}
+	}
+}
 
 // parse drops a value that is not affiliation@scope.
 func (in *intake) parse(s sent) (affiliation.Value, bool) {
@@ -129,7 +134,7 @@ func (in *intake) epsa(s sent, windows freshness.Windows) {
 			in.community = append(in.community, upstreamValue(v, windows.OfCommunity(v.Kind())))
 			in.decisions.keep(s.id, v.String(), Accepted, "a community affiliation in a scope of the proxy")
 		}
-	case in.passes(s, cmp.Or(in.policy.checkKind(v.Kind()), in.from.checkScope(v.Scope()))):
+	case in.passes(s, cmp.Or(in.rules.checkKind(v.Kind()), in.from.checkScope(v.Scope()))):
 		// G025 §4: the IdP's RAF value, or a window known by other means.
 		in.home = append(in.home, upstreamValue(v, max(windows.RAF, in.from.window)))
 		in.decisions.keep(s.id, v.String(), Accepted, "a home affiliation in a scope of the IdP")
@@ -142,7 +147,7 @@ func (in *intake) vpea(s sent, windows freshness.Windows) {
 		return
 	}
 	// G025 §2.1: the scope of a proxy's vPEA is not checked.
-	if v, ok := in.parse(s); ok && (in.policy == nil || in.passes(s, in.policy.checkKind(v.Kind()))) {
+	if v, ok := in.parse(s); ok && (in.anyKind || in.passes(s, in.rules.checkKind(v.Kind()))) {
 		in.home = append(in.home, upstreamValue(v, windows.Home))
 		in.decisions.keep(s.id, v.String(), Accepted, "a home affiliation that the proxy vouches for")
 	}

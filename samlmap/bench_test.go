@@ -1,6 +1,7 @@
 package samlmap_test
 
 import (
+	"bytes"
 	"fmt"
 	"testing"
 
@@ -9,61 +10,92 @@ import (
 	"github.com/stretchr/testify/require"
 
 	"github.com/affilmap/affilmap/freshness"
+	"github.com/affilmap/affilmap/internal/sample"
 	"github.com/affilmap/affilmap/metadata"
 	"github.com/affilmap/affilmap/samlmap"
 )
 
-// mapOne returns the work of one login: three home values, one RAF value and
-// one membership, with the IdP's scope last among its scopes.
-func mapOne(tb testing.TB, scopes, entities int) func() []saml.Attribute {
+const pairs = 100 // of an IdP and a service
+
+func sampleFederation(tb testing.TB) []byte {
 	tb.Helper()
-	federation := map[string][]string{}
-	for i := range scopes - 1 {
-		federation[idpID] = append(federation[idpID], fmt.Sprintf("school%d.example", i))
-	}
-	federation[idpID] = append(federation[idpID], "example.org")
-	for i := range entities - 1 {
-		federation[fmt.Sprintf("https://idp%d.example/idp", i)] = []string{"other.test"}
-	}
-	doc, err := metadata.Local(federation)
+	var text bytes.Buffer
+	require.NoError(tb, sample.Write(&text, 2*pairs))
+	return text.Bytes()
+}
+
+// logins returns all that a proxy asks of affilmap in one login, for each pair in
+// turn: the IdP's descriptor twice, the service's twice, Accept, Release and Apply.
+func logins(tb testing.TB, federation []byte) func() *saml.Assertion {
+	tb.Helper()
+	doc, err := metadata.Read(bytes.NewReader(federation), metadata.Options{InsecureUnsigned: true})
 	require.NoError(tb, err)
 	m := newMapper(tb, samlmap.Config{Metadata: doc, Community: samlmap.Community{Freshness: freshness.Day}})
-	sent := assertionWith(attribute(epsa, "member@example.org", "staff@example.org", "employee@example.org"), attribute(assurance, raf+"ePA-1m"))
-	ctx, membership, service := tb.Context(), member("member"), samlmap.Service{ID: spID}
-
-	run := func() []saml.Attribute {
-		login, err := m.Accept(ctx, sent)
+	var sent [pairs]*saml.Assertion
+	var serviceIDs [pairs]string
+	for i := range pairs {
+		scope := fmt.Sprintf("@org%d.example", 2*i)
+		sent[i] = assertionWith(attribute(epsa, "member"+scope, "staff"+scope, "employee"+scope), attribute(assurance, raf+"ePA-1m"),
+			attribute("urn:oid:0.9.2342.19200300.100.1.3", "someone"+scope), attribute("urn:oid:2.16.840.1.113730.3.1.241", "Some One"))
+		sent[i].Issuer.Value, serviceIDs[i] = sample.EntityID(2*i), sample.EntityID(2*i+1)
+	}
+	must := func(err error) {
 		if err != nil {
 			tb.Fatal(err)
 		}
-		return m.Release(ctx, login, membership, service).Attributes()
 	}
-	require.Equal(tb, map[string][]string{
-		epsa:      {"member@community.example"},
-		vpea:      {"employee@example.org", "member@example.org", "staff@example.org"},
-		assurance: {aarc + "ePA-1d", aarc + "ePA-1m", aarc + "vPEA-1m"},
-	}, attributesOf(assertionWith(run()...)))
-	return run
+	ctx, services, turn := tb.Context(), metadata.ServiceProviders(doc), -1
+	return func() *saml.Assertion {
+		turn = (turn + 1) % pairs
+		var req saml.IdpAuthnRequest
+		for range 2 {
+			idp, err := metadata.LookupIdP(ctx, doc, sent[turn].Issuer.Value)
+			must(err)
+			_, err = idp.Descriptor()
+			must(err)
+			req.ServiceProviderMetadata, err = services.GetServiceProvider(nil, serviceIDs[turn])
+			must(err)
+		}
+		login, err := m.Accept(ctx, sent[turn])
+		must(err)
+		out := new(saml.Assertion)
+		_, err = m.Release(ctx, login, member("member"), samlmap.ServiceOf(&req)).Apply(out)
+		must(err)
+		return out
+	}
 }
 
-func benchmarkMap(b *testing.B, scopes, entities int) {
-	b.Helper()
-	run := mapOne(b, scopes, entities)
+func BenchmarkLogin(b *testing.B) {
+	login := logins(b, sampleFederation(b))
+	for range pairs {
+		login()
+	}
 	b.ReportAllocs()
 	for b.Loop() {
-		run()
+		login()
 	}
 }
 
-func BenchmarkMap(b *testing.B)              { benchmarkMap(b, 1, 1) }
-func BenchmarkMap727Scopes(b *testing.B)     { benchmarkMap(b, 727, 1) }
-func BenchmarkMap10000Entities(b *testing.B) { benchmarkMap(b, 1, 10000) }
+// BenchmarkColdLogin is the first login of an IdP and a service after a load.
+func BenchmarkColdLogin(b *testing.B) {
+	federation := sampleFederation(b)
+	var login func() *saml.Assertion
+	b.ReportAllocs()
+	for i := 0; b.Loop(); i++ {
+		if i%pairs == 0 {
+			b.StopTimer()
+			login = logins(b, federation)
+			b.StartTimer()
+		}
+		login()
+	}
+}
 
 // BenchmarkSignResponse is what crewjam spends on the same login anyway: making
 // the assertion and the response, and signing both with RSA-2048.
 func BenchmarkSignResponse(b *testing.B) {
 	request := newLink(b, "proxy.example", nil).request(b)
-	session := &saml.Session{NameID: "someone", CustomAttributes: mapOne(b, 1, 1)()}
+	session := &saml.Session{NameID: "someone", CustomAttributes: logins(b, sampleFederation(b))().AttributeStatements[0].Attributes}
 	b.ReportAllocs()
 	for b.Loop() {
 		req := *request
@@ -72,7 +104,15 @@ func BenchmarkSignResponse(b *testing.B) {
 	}
 }
 
-func TestMapAllocations(t *testing.T) {
-	run := mapOne(t, 727, 1)
-	assert.LessOrEqual(t, testing.AllocsPerRun(100, func() { run() }), 20.0)
+func TestALoginParsesNoXMLTheSecondTime(t *testing.T) {
+	login := logins(t, sampleFederation(t))
+	assert.Equal(t, map[string][]string{
+		epsa:      {"member@community.example"},
+		vpea:      {"employee@org0.example", "member@org0.example", "staff@org0.example"},
+		assurance: {aarc + "ePA-1d", aarc + "ePA-1m", aarc + "vPEA-1m"},
+	}, attributesOf(login()))
+	for range pairs {
+		login()
+	}
+	assert.Less(t, testing.AllocsPerRun(pairs, func() { login() }), 300.0)
 }

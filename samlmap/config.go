@@ -6,6 +6,7 @@ import (
 
 	"github.com/affilmap/affilmap/affiliation"
 	"github.com/affilmap/affilmap/freshness"
+	"github.com/affilmap/affilmap/identifier"
 	"github.com/affilmap/affilmap/metadata"
 )
 
@@ -17,6 +18,7 @@ type Config struct {
 	Community Community
 	Home      Home
 	Upstreams []Upstream
+	Identity  IdentityPolicy
 	// Release is what a service gets unless Services says otherwise.
 	// Default: ReleaseAll.
 	Release  Rule
@@ -24,8 +26,8 @@ type Config struct {
 
 	// Now is the clock. Default: time.Now.
 	Now func() time.Time
-	// OnDecisions is called once for each accepted login and each release, on
-	// the caller's goroutine and with the caller's context.
+	// OnDecisions is called once for each accepted login, each identity and each
+	// release, on the caller's goroutine and with the caller's context.
 	OnDecisions func(context.Context, Report)
 }
 
@@ -78,6 +80,16 @@ type Upstream struct {
 	Proxy bool
 }
 
+// An IdentityPolicy says which identifiers count. The zero IdentityPolicy takes
+// subject-id, pairwise-id and unique-id.
+type IdentityPolicy struct {
+	// EntityID is our own, as an SP. Without it there is no persistent-id.
+	EntityID string
+	// Accept lists the kinds to take, best first. Nil means subject-id,
+	// pairwise-id, unique-id and persistent-id. An OIDC sub is always taken.
+	Accept []identifier.Kind
+}
+
 // A Rule says which attributes a service gets.
 type Rule string
 
@@ -90,10 +102,13 @@ const (
 	ReleaseNone      Rule = "none"
 )
 
-// A ServicePolicy holds one service's exceptions.
+// A ServicePolicy holds the exceptions for one service, by its ID, or for all
+// that Match. An entry with the ID wins, else the first that matches.
 type ServicePolicy struct {
-	ID      string // its entityID or OIDC client_id
-	Release Rule   // default: Config.Release
+	ID string // its entityID or OIDC client_id
+	// Match takes Category, Certification and RegistrationAuthority. Not with ID.
+	Match   metadata.Matcher
+	Release Rule // default: Config.Release
 	// LegacyVPEAName writes vPEA under its voPerson 1.1 OID too.
 	LegacyVPEAName bool
 }

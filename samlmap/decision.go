@@ -28,15 +28,16 @@ func (d Decision) LogValue() slog.Value {
 }
 
 // A Reason is a stable code for a [Decision]. That of a withheld freshness
-// value is NotReleased or a [freshness.Reason].
+// value is NotReleased, NoLongerTrusted or a [freshness.Reason].
 type Reason string
 
 // The reasons for keeping a value.
 const (
-	Accepted Reason = "accepted" // it passed the checks and is in the Login
-	Inferred Reason = "inferred" // see Home.Infer
-	Implied  Reason = "implied"  // member, beside faculty, staff, student or employee
-	Released Reason = "released" // the service gets it
+	Accepted  Reason = "accepted"   // it passed the checks and is in the Login
+	Inferred  Reason = "inferred"   // see Home.Infer
+	Implied   Reason = "implied"    // member, beside faculty, staff, student or employee
+	Released  Reason = "released"   // the service gets it
+	HostValue Reason = "host-value" // an assurance value that the host put in the assertion
 )
 
 // The reasons for dropping a value.
@@ -50,6 +51,13 @@ const (
 	NotReleased        Reason = "not-released"        // the service does not get it
 	EvidenceOnly       Reason = "evidence-only"       // an upstream freshness value: used, never passed on
 	NotEvidence        Reason = "not-evidence"        // any other upstream assurance value
+	NearMiss           Reason = "near-miss"           // it came under a name that is not read; Value is that name
+	NoLongerTrusted    Reason = "no-longer-trusted"   // the policy or metadata has changed since the login
+	ProxyRestricted    Reason = "proxy-restricted"    // the IdP's ProxyRestriction leaves the service out
+	SeveralValues      Reason = "several-values"      // an identifier or home organisation with different values
+	ForeignQualifier   Reason = "foreign-qualifier"   // a NameID that is another party's
+	NotAnIdentifier    Reason = "not-an-identifier"   // a NameID that is not persistent
+	NotAccepted        Reason = "not-accepted"        // a kind of identifier that the policy does not take
 )
 
 // A Stage is the step that made some decisions.
@@ -57,26 +65,31 @@ type Stage string
 
 // The stages.
 const (
-	StageAccept  Stage = "accept"
-	StageRelease Stage = "release"
+	StageAccept   Stage = "accept"
+	StageIdentify Stage = "identify"
+	StageRelease  Stage = "release"
 )
 
 // A Report is what Config.OnDecisions receives. It is the hook's to keep.
 type Report struct {
 	Stage     Stage
 	Issuer    string // of the login
-	Service   string // empty at StageAccept
+	Service   string // empty before StageRelease
 	Decisions []Decision
 }
 
 type decisions []Decision
 
 func (l *decisions) keep(id attr.ID, value string, reason Reason, detail string) {
-	*l = append(*l, Decision{id.Names().Short, value, true, reason, detail})
+	*l = append(*l, Decision{Attribute: id.Names().Short, Value: clip(value), Kept: true, Reason: reason, Detail: detail})
 }
 
 func (l *decisions) drop(id attr.ID, value string, why refusal) {
-	*l = append(*l, Decision{id.Names().Short, clip(value), false, why.reason, why.detail})
+	*l = append(*l, why.of(id.Names().Short, value))
+}
+
+func (r refusal) of(attribute, value string) Decision {
+	return Decision{Attribute: attribute, Value: clip(value), Reason: r.reason, Detail: r.detail}
 }
 
 // passes reports whether a value passed its check, and drops it if not.

@@ -9,13 +9,23 @@ import (
 	"github.com/affilmap/affilmap/internal/attr"
 )
 
+const unknownKind affiliation.Kind = "unknown"
+
+// scopeHints are the scopes that a login's other attributes suggest, unchecked.
+type scopeHints struct {
+	Organization affiliation.Scope `json:"org,omitempty"`
+	Principal    affiliation.Scope `json:"eppn,omitempty"`
+}
+
 func anyScoped(values []sent) bool {
 	return slices.ContainsFunc(values, func(v sent) bool { return strings.Contains(v.text, "@") })
 }
 
 // infer joins an IdP's unscoped affiliations to one reliable scope.
 func (in *intake) infer(msg *message) {
-	scope, origin := in.reliableScope(msg)
+	hints := scopeHints{Organization: in.hint(msg, attr.HomeOrganization), Principal: in.hint(msg, attr.EPPN)}
+	scope, origin := in.from.reliableScope(hints)
+	in.basis.Inferred, in.basis.Hints = InferAffiliation, hints
 	join := func(s sent, kind affiliation.Kind) {
 		v, err := affiliation.New(kind, scope)
 		if err != nil {
@@ -34,35 +44,44 @@ func (in *intake) infer(msg *message) {
 			in.passes(s, notString())
 		case err != nil:
 			in.passes(s, malformed(err))
-		case in.passes(s, in.policy.checkKind(kind)):
+		case in.passes(s, in.rules.checkKind(kind)):
 			join(s, kind)
 		}
 	}
-	if len(unscoped) == 0 && in.policy.Infer == InferUnknown {
-		join(sent{id: attr.VPEA, text: "unknown"}, "unknown")
+	if len(unscoped) == 0 && in.rules.Infer == InferUnknown {
+		in.basis.Inferred = InferUnknown
+		join(sent{id: attr.VPEA, text: string(unknownKind)}, unknownKind)
 	}
 }
 
 // reliableScope returns "" if there is none.
-func (in *intake) reliableScope(msg *message) (scope affiliation.Scope, origin string) {
-	if in.from.scopes.Len() == 1 {
-		for only := range in.from.scopes.All() {
+func (u *upstream) reliableScope(hints scopeHints) (scope affiliation.Scope, origin string) {
+	if u.scopes.Len() == 1 {
+		for only := range u.scopes.All() {
 			if !only.Regexp {
 				return affiliation.Scope(only.Value), "the IdP's only one"
 			}
 		}
 	}
-	for _, id := range []attr.ID{attr.HomeOrganization, attr.EPPN} {
-		text, ok := in.single(msg.of(id))
-		if id == attr.EPPN { // a second @ stays in text, which then is no scope
-			user, domain, _ := strings.Cut(text, "@")
-			text, ok = domain, ok && user != ""
-		}
-		if scope, err := affiliation.ParseScope(text); ok && err == nil && in.from.scopes.Allows(scope) {
-			return scope, "from " + id.Names().Short
-		}
+	switch {
+	case u.scopes.Allows(hints.Organization):
+		return hints.Organization, "from " + attr.HomeOrganization.Names().Short
+	case u.scopes.Allows(hints.Principal):
+		return hints.Principal, "from " + attr.EPPN.Names().Short
 	}
 	return "", ""
+}
+
+func (in *intake) hint(msg *message, id attr.ID) affiliation.Scope {
+	text, ok := in.single(msg.of(id))
+	if id == attr.EPPN { // a second @ stays in text, which then is no scope
+		user, domain, _ := strings.Cut(text, "@")
+		text, ok = domain, ok && user != ""
+	}
+	if scope, err := affiliation.ParseScope(text); ok && err == nil {
+		return scope
+	}
+	return ""
 }
 
 // single returns an attribute's value if it has just one, in whatever case.

@@ -2,15 +2,11 @@ package samlmap
 
 import (
 	"cmp"
-	"encoding/json"
-	"errors"
-	"fmt"
 	"slices"
 	"time"
 
 	"github.com/affilmap/affilmap/affiliation"
 	"github.com/affilmap/affilmap/freshness"
-	"github.com/affilmap/affilmap/internal/attr"
 )
 
 // A Login is what passed the checks in one upstream login. It is immutable.
@@ -22,6 +18,8 @@ type Login struct {
 	issuer          string
 	session         freshness.Session
 	home, community held
+	basis           basis
+	restriction     restriction
 	decisions       decisions
 }
 
@@ -32,19 +30,35 @@ func (l Login) Issuer() string { return l.issuer }
 // stores them for Membership.Linked.
 func (l Login) Home() []affiliation.Value { return l.home.values() }
 
+// Community returns the community affiliations that an upstream proxy gave, sorted.
+func (l Login) Community() []affiliation.Value { return l.community.values() }
+
+// Windows returns the weakest window of the home values and of the community
+// values at a time, as they were accepted. [Mapper.Release] may give less.
+func (l Login) Windows(at time.Time) (home, community freshness.Window) {
+	limit := l.session.Limit(at)
+	return l.home.window(limit), l.community.window(limit)
+}
+
+// SessionEnds returns the IdP's SessionNotOnOrAfter, or zero if it gave none.
+func (l Login) SessionEnds() time.Time { return l.session.Ends }
+
+// Permits reports whether the IdP's ProxyRestriction, if it gave one, lets the
+// login be used towards a service.
+func (l Login) Permits(serviceID string) bool { return l.restriction.permits(serviceID) }
+
 // Decisions returns the fate of each value that the issuer sent. They are not
 // part of the JSON.
 func (l Login) Decisions() []Decision { return slices.Clone(l.decisions) }
 
-// dated keeps only times that can bear on a window, all of which JSON can hold.
-// An issue time in the future is dropped now, or it would come true later.
+// dated keeps only times that JSON can hold. An issue time in the future is
+// dropped now, or it would come true later.
 func dated(s freshness.Session, now time.Time) freshness.Session {
-	endless := freshness.Session{Issued: s.Issued}
-	inTheFuture := s.Issued.After(now) && endless.Limit(now) == freshness.None
+	inTheFuture := s.Issued.After(now) && freshness.Session{Issued: s.Issued}.Limit(now) == freshness.None
 	if s.Issued.Unix() <= 0 || inTheFuture {
-		return freshness.Session{}
+		s.Issued = time.Time{}
 	}
-	if s.Ends.After(s.Issued) && endless.Limit(s.Ends) == freshness.None { // it ends after every window has lapsed
+	if s.Ends.UTC().Year() > 9999 {
 		s.Ends = time.Time{}
 	}
 	return freshness.Session{Issued: s.Issued.UTC(), Ends: s.Ends.UTC()}
@@ -77,69 +91,13 @@ func (h held) values() []affiliation.Value {
 	return values
 }
 
-const loginVersion = 1
-
-// storedLogin is a stored format: see testdata/golden.
-type storedLogin struct {
-	Version   int          `json:"v"`
-	Issuer    string       `json:"iss,omitempty"`
-	Issued    time.Time    `json:"iat,omitzero"`
-	Ends      time.Time    `json:"end,omitzero"`
-	Home      storedValues `json:"home,omitempty"`
-	Community storedValues `json:"community,omitempty"`
-}
-
-type storedValues map[affiliation.Value]freshness.Window
-
-func (h held) store() storedValues {
-	stored := storedValues{}
+// window returns the weakest window within limit, or None without values.
+func (h held) window(limit freshness.Window) freshness.Window {
+	if len(h) == 0 {
+		return freshness.None
+	}
 	for _, e := range h {
-		stored[e.Value] = e.Window
+		limit = min(limit, e.Window)
 	}
-	return stored
+	return limit
 }
-
-func (stored storedValues) load() (held, error) {
-	if len(stored) > 3*attr.MaxValues { // inference joins three attributes
-		return nil, fmt.Errorf("%d values are more than a login can hold", len(stored))
-	}
-	var h held
-	for v, w := range stored {
-		if v == (affiliation.Value{}) {
-			return nil, errors.New("an affiliation is empty")
-		}
-		h = append(h, upstreamValue(v, w))
-	}
-	return h.merged(), nil
-}
-
-// MarshalJSON implements [json.Marshaler].
-func (l Login) MarshalJSON() ([]byte, error) {
-	return json.Marshal(storedLogin{loginVersion, l.issuer, l.session.Issued, l.session.Ends, l.home.store(), l.community.store()})
-}
-
-// UnmarshalJSON reads what this or any earlier release wrote. On an error, l
-// stays as it was.
-func (l *Login) UnmarshalJSON(data []byte) error {
-	if string(data) == "null" {
-		return nil
-	}
-	var stored storedLogin
-	err := json.Unmarshal(data, &stored)
-	if stored.Version > loginVersion || err == nil && stored.Version < 1 {
-		return fmt.Errorf("stored login: its version is %d, and this release reads version %d", stored.Version, loginVersion)
-	}
-	home, homeErr := stored.Home.load()
-	community, communityErr := stored.Community.load()
-	if err := cmp.Or(err, homeErr, communityErr); err != nil {
-		return fmt.Errorf("stored login: %w", err)
-	}
-	*l = Login{issuer: stored.Issuer, session: freshness.Session{Issued: stored.Issued, Ends: stored.Ends}, home: home, community: community}
-	return nil
-}
-
-// MarshalBinary returns the JSON, for session stores that use encoding/gob.
-func (l Login) MarshalBinary() ([]byte, error) { return l.MarshalJSON() }
-
-// UnmarshalBinary reads what [Login.MarshalBinary] wrote.
-func (l *Login) UnmarshalBinary(data []byte) error { return l.UnmarshalJSON(data) }

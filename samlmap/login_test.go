@@ -4,6 +4,7 @@ import (
 	"bytes"
 	"encoding/gob"
 	"encoding/json"
+	"fmt"
 	"os"
 	"testing"
 	"time"
@@ -44,15 +45,20 @@ func TestGoldenLoginV1(t *testing.T) {
 	sent.AuthnStatements = []saml.AuthnStatement{{SessionNotOnOrAfter: &ends}}
 	accepted, err := m.Accept(t.Context(), sent)
 	require.NoError(t, err)
-	for _, login := range []samlmap.Login{accepted, stored} {
+	for _, login := range []samlmap.Login{asFirstRelease(t, accepted), stored} {
 		written, err := json.Marshal(login)
 		require.NoError(t, err)
 		assert.JSONEq(t, string(golden), string(written))
 	}
 
+	home, community := stored.Windows(now)
+	assert.Equal(t, "[affiliate@community.example member@community.example] 1m none", fmt.Sprint(stored.Community(), home, community))
+	assert.Equal(t, ends, stored.SessionEnds())
+
 	now = ends
 	assert.NotContains(t, m.Release(t.Context(), stored, member(), samlmap.Service{}).Claims(), assuranceClaim)
-	moved := newMapper(t, samlmap.Config{Community: samlmap.Community{Scopes: []string{"new.example"}}})
+	moved := newMapper(t, samlmap.Config{Community: samlmap.Community{Scopes: []string{"new.example"}},
+		Upstreams: []samlmap.Upstream{{Issuer: idpID, Proxy: true, Scopes: []string{"community.example"}}}})
 	assert.Contains(t, fates(moved.Release(t.Context(), stored, member(), samlmap.Service{}).Decisions()), "member@community.example not-community-scope")
 }
 
@@ -82,4 +88,30 @@ func TestLoginInAGobSession(t *testing.T) {
 	require.NoError(t, gob.NewDecoder(&store).Decode(&again))
 	assert.Equal(t, roundTrip(t, login), again.Login)
 	assert.Equal(t, samlmap.Login{}, roundTrip(t, samlmap.Login{}))
+}
+
+func TestGoldenLoginV1WithItsBasis(t *testing.T) {
+	golden, err := os.ReadFile("../testdata/golden/login-v1-basis.json")
+	require.NoError(t, err)
+	var stored samlmap.Login
+	require.NoError(t, json.Unmarshal(golden, &stored))
+	m := newMapper(t, samlmap.Config{Metadata: local(t, "example.org", "other.test"), Home: samlmap.Home{Infer: samlmap.InferAffiliation}})
+	accepted, err := m.Accept(t.Context(), restricted(assertionWith(
+		attribute(epa, "member"), attribute(homeOrg, "example.org"), attribute(eppn, "someone@other.test"), attribute(assurance, raf+"ePA-1m")), 2, spID))
+	require.NoError(t, err)
+	for _, login := range []samlmap.Login{accepted, stored} {
+		written, err := json.Marshal(login)
+		require.NoError(t, err)
+		assert.JSONEq(t, string(golden), string(written))
+		assert.Equal(t, claims{vpeaClaim: {"member@example.org"}}, m.Release(t.Context(), login, member(), samlmap.Service{ID: spID}).Claims())
+		assert.False(t, login.Permits("other"))
+	}
+}
+
+func TestSessionEndsIsAsTheIdPGaveIt(t *testing.T) {
+	ends, sent := issued().AddDate(0, 0, 90), assertionWith()
+	sent.IssueInstant, sent.AuthnStatements = time.Time{}, []saml.AuthnStatement{{SessionNotOnOrAfter: &ends}}
+	login, err := newMapper(t, samlmap.Config{}).Accept(t.Context(), sent)
+	require.NoError(t, err)
+	assert.Equal(t, ends, roundTrip(t, login).SessionEnds())
 }

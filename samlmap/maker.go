@@ -31,6 +31,9 @@ func (m maker) MakeAssertion(req *saml.IdpAuthnRequest, session *saml.Session) e
 	if req == nil || session == nil || m.lookup == nil {
 		return errors.New("samlmap: the request, the session or the lookup function is nil")
 	}
+	if err := m.mapper.check(); err != nil {
+		return fmt.Errorf("samlmap: %w", err)
+	}
 	login, membership, err := m.lookup(req, session)
 	if err != nil {
 		return fmt.Errorf("samlmap: looking up the session's login: %w", err)
@@ -41,15 +44,14 @@ func (m maker) MakeAssertion(req *saml.IdpAuthnRequest, session *saml.Session) e
 	if req.AssertionEl != nil || req.ResponseEl != nil { // crewjam would send that, unchecked
 		return errors.New("samlmap: the wrapped AssertionMaker has already signed the assertion; it must set only req.Assertion")
 	}
-	service := ServiceOf(req)
-	decisions, err := m.mapper.decide(login, membership, service).Apply(req.Assertion)
-	if err != nil {
-		return fmt.Errorf("samlmap: after the wrapped AssertionMaker, %w", err)
-	}
-	ctx := context.Background()
+	ctx, service := context.Background(), ServiceOf(req)
 	if req.HTTPRequest != nil {
 		ctx = req.HTTPRequest.Context()
 	}
-	m.mapper.report(ctx, Report{StageRelease, login.issuer, service.ID, decisions})
+	decisions, err := m.mapper.decide(ctx, login, membership, service).Apply(req.Assertion)
+	if err != nil {
+		return fmt.Errorf("samlmap: after the wrapped AssertionMaker, %w", err)
+	}
+	m.mapper.report(ctx, Report{Stage: StageRelease, Issuer: login.issuer, Service: service.ID, Decisions: decisions})
 	return nil
 }

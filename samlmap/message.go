@@ -5,6 +5,7 @@ import (
 	"encoding/json"
 	"errors"
 	"fmt"
+	"maps"
 	"math"
 	"slices"
 	"strings"
@@ -22,8 +23,14 @@ type message struct {
 	session freshness.Session
 	values  []sent // sorted, without repeats
 	counts  [attr.Count]int
+	misses  []attr.Miss
 	err     error
 
+	oidc         bool
+	sub          []attr.ClaimValue // the claim's value, if it is there
+	subject      *saml.NameID
+	targeted     []saml.NameID // in eduPersonTargetedID
+	restriction  restriction
 	badIssueTime string // the JSON of an iat that is there but unusable
 }
 
@@ -54,9 +61,25 @@ func (msg *message) of(id attr.ID) []sent {
 	return msg.values[find(id):find(id+1)]
 }
 
-// checkLimit covers the attributes up to the last one that will be read.
-func (msg *message) checkLimit(last attr.ID) error {
-	for id := attr.EPSA; id <= last; id++ {
+// miss notes a value's name if it is nearly one that we read.
+func (msg *message) miss(m attr.Miss) {
+	const most = 50
+	if m.ID != attr.Other && len(msg.misses) < most && !slices.Contains(msg.misses, m) {
+		msg.misses = append(msg.misses, m)
+	}
+}
+
+func (l *decisions) nearMisses(msg *message, first, last attr.ID) {
+	for _, m := range msg.misses {
+		if first <= m.ID && m.ID <= last {
+			l.drop(m.ID, m.Name, refusal{NearMiss, m.Detail})
+		}
+	}
+}
+
+// checkLimit covers a range of attributes that will be read.
+func (msg *message) checkLimit(first, last attr.ID) error {
+	for id := first; id <= last; id++ {
 		if err := id.CheckCount(msg.counts[id]); err != nil {
 			return fmt.Errorf("the login from %.200q: %w", msg.issuer, err)
 		}
@@ -72,7 +95,10 @@ func fromAssertion(a *saml.Assertion) message {
 	if msg.issuer == "" {
 		return message{err: errors.New("the assertion has no Issuer")}
 	}
-	msg.session.Issued = a.IssueInstant
+	if a.Subject != nil {
+		msg.subject = a.Subject.NameID
+	}
+	msg.session.Issued, msg.restriction = a.IssueInstant, restrictionOf(a)
 	for _, statement := range a.AuthnStatements {
 		if statement.SessionNotOnOrAfter == nil {
 			continue
@@ -87,15 +113,29 @@ func fromAssertion(a *saml.Assertion) message {
 	}
 	for _, statement := range a.AttributeStatements {
 		for _, attribute := range statement.Attributes {
-			if id := attr.Identify(attribute.Name); id != attr.Other {
-				for _, v := range attribute.Values {
-					msg.add(sent{id, attr.Trim(v.Value), v.Nil || v.NameID != nil})
-				}
-			}
+			msg.addAttribute(attribute)
 		}
 	}
 	msg.merge()
 	return msg
+}
+
+func (msg *message) addAttribute(a saml.Attribute) {
+	id := attr.Identify(a.Name)
+	if len(a.Values) > 0 {
+		msg.miss(attr.MissedAttribute(a.Name, a.FriendlyName))
+	}
+	if id == attr.Other {
+		return
+	}
+	for _, v := range a.Values {
+		if id == attr.TargetedID && v.NameID != nil && !v.Nil {
+			msg.counts[id]++
+			msg.targeted = append(msg.targeted, *v.NameID)
+		} else {
+			msg.add(sent{id: id, text: attr.Trim(v.Value), notString: v.Nil || v.NameID != nil})
+		}
+	}
 }
 
 func fromJSON(data []byte) message {
@@ -109,12 +149,15 @@ func fromJSON(data []byte) message {
 // fromMap goes through JSON, so that any Go type that stands for a string, an
 // array or a number is read as one.
 func fromMap(given map[string]any) message {
-	names := []string{"iss", "iat"}
-	for id := attr.EPSA; id < attr.Count; id++ {
-		names = append(names, id.Names().Claim)
+	keys := slices.Sorted(maps.Keys(given))
+	if err := attr.CheckKeys(keys); err != nil {
+		return message{err: err}
 	}
 	claims := attr.Claims{}
-	for _, name := range names {
+	for _, name := range keys {
+		claims[name] = nil // of a claim that we do not read, only the name matters
+	}
+	for _, name := range attr.ClaimsRead() {
 		if value, ok := given[name]; ok {
 			claims[name], _ = json.Marshal(value) // what JSON cannot hold is dropped as no string
 		}
@@ -123,7 +166,7 @@ func fromMap(given map[string]any) message {
 }
 
 func fromClaims(claims attr.Claims) message {
-	msg := message{issuer: attr.Trim(claims.Issuer())}
+	msg := message{issuer: attr.Trim(claims.Issuer()), oidc: true}
 	if msg.issuer == "" {
 		return message{err: errors.New(`the claims have no "iss" string; to UserInfo claims, add the "iss" and "iat" of the ID token`)}
 	}
@@ -134,10 +177,20 @@ func fromClaims(claims attr.Claims) message {
 	} else {
 		msg.badIssueTime = string(claims["iat"])
 	}
-	for id := attr.EPSA; id < attr.Count; id++ {
-		values, _ := claims.Values(id.Names().Claim)
+	if values, array := claims.Values("sub"); array {
+		msg.sub = []attr.ClaimValue{{NotString: true}}
+	} else {
+		msg.sub = values
+	}
+	for _, name := range slices.Sorted(maps.Keys(claims)) {
+		id := attr.Resemble(name)
+		if id == attr.Other || name != id.Names().Claim {
+			msg.miss(attr.MissedClaim(name))
+			continue
+		}
+		values, _ := claims.Values(name)
 		for _, v := range values {
-			msg.add(sent{id, attr.Trim(v.Text), v.NotString})
+			msg.add(sent{id: id, text: attr.Trim(v.Text), notString: v.NotString})
 		}
 	}
 	msg.merge()

@@ -4,10 +4,13 @@ import (
 	"cmp"
 	"errors"
 	"fmt"
+	"slices"
+	"strings"
 	"time"
 
 	"github.com/affilmap/affilmap/affiliation"
 	"github.com/affilmap/affilmap/freshness"
+	"github.com/affilmap/affilmap/identifier"
 	"github.com/affilmap/affilmap/internal/attr"
 	"github.com/affilmap/affilmap/internal/field"
 	"github.com/affilmap/affilmap/metadata"
@@ -24,8 +27,9 @@ func New(cfg Config) (*Mapper, error) {
 		home:        checkHome(&errs, cfg.Home),
 		issuers:     map[string]upstream{},
 		federations: map[string]upstream{},
+		identity:    checkIdentity(&errs, cfg.Identity),
 		release:     cmp.Or(cfg.Release, ReleaseAll),
-		services:    map[string]ServicePolicy{},
+		services:    map[string]serviceEntry{},
 		now:         cfg.Now,
 		onDecisions: cfg.OnDecisions,
 	}
@@ -38,26 +42,15 @@ func New(cfg Config) (*Mapper, error) {
 	}
 	errs.Add("release", m.release.check())
 	for i, s := range cfg.Services {
-		path := field.Item("services", i)
-		s.ID = attr.Trim(s.ID)
-		if _, repeated := m.services[s.ID]; s.ID == "" {
-			errs.Add(path+".id", errors.New("give the service's entityID or client_id"))
-		} else if repeated {
-			errs.Add(path+".id", fmt.Errorf("duplicate service %.200q; merge the entries", s.ID))
-		}
-		errs.Add(path+".release", cmp.Or(s.Release, ReleaseAll).check())
-		m.services[s.ID] = s
+		m.addService(&errs, field.Item("services", i), s)
 	}
 	if len(errs) > 0 {
 		return nil, errs
 	}
-	m.firstScope = affiliation.Scope(m.MetadataScopes()[0].Value)
-	if m.source == nil {
-		m.source = metadata.Chain()
-	}
 	if m.now == nil {
 		m.now = time.Now
 	}
+	m.firstScope = affiliation.Scope(m.MetadataScopes()[0].Value)
 	return m, nil
 }
 
@@ -122,8 +115,52 @@ func (m *Mapper) addUpstream(errs *field.Errors, path string, u Upstream) {
 	case u.Proxy && u.Freshness != freshness.None:
 		errs.Add(path+".freshness", errors.New("contradicts proxy: a proxy states its own windows; remove one"))
 	}
+	errs.Add(path+"."+key, field.CheckOne(name))
+	entry.path = path
 	if _, repeated := entries[name]; repeated {
 		errs.Add(path+"."+key, fmt.Errorf("duplicate %s %.200q; merge the entries", key, name))
 	}
 	entries[name] = entry
+}
+
+func (m *Mapper) addService(errs *field.Errors, path string, s ServicePolicy) {
+	s.ID = attr.Trim(s.ID)
+	entry := serviceEntry{ServicePolicy: s, path: path}
+	_, repeated := m.services[s.ID]
+	switch byTags := s.Match != (metadata.Matcher{}); {
+	case s.ID == "" && !byTags:
+		errs.Add(path+".id", errors.New("give the service's entityID or client_id, or a category, certification or registration_authority"))
+	case s.ID != "" && byTags:
+		errs.Add(path+".id", errors.New("contradicts category, certification and registration_authority; make two entries"))
+	case s.Match.EntityID != "" || s.Match.Role != "" || s.Match.Supports != "":
+		errs.Add(path, errors.New("a service matches by category, certification or registration_authority only"))
+	case byTags:
+		errs.Adopt(path, s.Match.Validate())
+		m.matching = append(m.matching, entry)
+	case repeated:
+		errs.Add(path+".id", fmt.Errorf("duplicate service %.200q; merge the entries", s.ID))
+	default:
+		errs.Add(path+".id", field.CheckOne(s.ID))
+		m.services[s.ID] = entry
+	}
+	errs.Add(path+".release", cmp.Or(s.Release, ReleaseAll).check())
+}
+
+func checkIdentity(errs *field.Errors, given IdentityPolicy) IdentityPolicy {
+	policy := IdentityPolicy{EntityID: attr.Trim(given.EntityID), Accept: slices.Clone(given.Accept)}
+	errs.Add("identity.entity_id", field.CheckOne(policy.EntityID))
+	if strings.Contains(policy.EntityID, "!") {
+		errs.Add("identity.entity_id", errors.New("a ! in it would make each persistent-id ambiguous"))
+	}
+	if given.Accept == nil {
+		policy.Accept = []identifier.Kind{identifier.SubjectID, identifier.PairwiseID, identifier.UniqueID, identifier.PersistentID}
+	}
+	for i, kind := range given.Accept {
+		if kind != identifier.Sub && attributeOf(kind) == attr.Other {
+			errs.Add(field.Item("identity.accept", i), fmt.Errorf("%.100q is no kind of identifier: use subject-id, pairwise-id, unique-id, eppn or persistent-id", kind))
+		} else if slices.Index(given.Accept, kind) < i {
+			errs.Add(field.Item("identity.accept", i), fmt.Errorf("%s is listed twice", kind))
+		}
+	}
+	return policy
 }

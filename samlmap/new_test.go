@@ -37,7 +37,7 @@ upstreams[2].issuer: duplicate issuer "a"; merge the entries
 upstreams[3].scopes: a registration_authority takes only freshness; name an issuer instead
 upstreams[3].proxy: a registration_authority takes only freshness; name an issuer instead
 release: "some" is not a release rule: use all, community, home, requested or none
-services[0].id: give the service's entityID or client_id
+services[0].id: give the service's entityID or client_id, or a category, certification or registration_authority
 services[2].id: duplicate service "s"; merge the entries`)
 }
 

@@ -1,10 +1,15 @@
 package samlmap_test
 
 import (
+	"bytes"
+	"encoding/gob"
+	"encoding/json"
 	"fmt"
+	"os"
 	"testing"
 	"time"
 
+	"github.com/crewjam/saml"
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
 
@@ -59,4 +64,34 @@ func TestReceiverTrustsOnlyItsProxy(t *testing.T) {
 	require.ErrorIs(t, err, metadata.ErrExpired)
 	_, err = samlmap.Receiver{}.Receive(t.Context(), sent)
 	require.EqualError(t, err, "a Receiver needs its Proxy and Metadata")
+}
+
+func TestGoldenReceivedV1(t *testing.T) {
+	sent := assertionWith(attribute(epsa, "member@community.example"), attribute(vpea, "faculty@example.org"), attribute(assurance, aarc+"ePA-1m", aarc+"vPEA-1d"))
+	ends := issued().AddDate(0, 0, 3)
+	sent.AuthnStatements = []saml.AuthnStatement{{SessionNotOnOrAfter: &ends}}
+	got, err := samlmap.Receiver{Proxy: idpID, Metadata: local(t, "community.example"), Now: issued}.Receive(t.Context(), sent)
+	require.NoError(t, err)
+	got.Decisions = nil
+	golden, err := os.ReadFile("../testdata/golden/received-v1.json")
+	require.NoError(t, err)
+	written, err := json.Marshal(got)
+	require.NoError(t, err)
+	assert.JSONEq(t, string(golden), string(written))
+
+	var fromJSON, fromGob samlmap.Received
+	var store bytes.Buffer
+	require.NoError(t, json.Unmarshal(golden, &fromJSON))
+	require.NoError(t, gob.NewEncoder(&store).Encode(got))
+	require.NoError(t, gob.NewDecoder(&store).Decode(&fromGob))
+	for _, stored := range []samlmap.Received{fromJSON, fromGob} {
+		assert.Equal(t, got, stored.At(issued()))
+		assert.Equal(t, freshness.None, stored.Home.Window(), "it does not know the time")
+		later := stored.At(issued().Add(25 * time.Hour)).Home
+		assert.True(t, later.HasKind("Faculty", freshness.Month))
+		assert.False(t, later.HasKind(affiliation.Faculty, freshness.Day))
+		assert.False(t, later.HasKind(affiliation.Member, freshness.None))
+		assert.Equal(t, freshness.None, stored.At(ends).Community.Window())
+	}
+	require.ErrorContains(t, json.Unmarshal([]byte(`{"Home":{"v":2}}`), &fromJSON), "its version is 2")
 }

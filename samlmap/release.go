@@ -27,28 +27,40 @@ type Release struct {
 	epsa, vpea, assurance []string
 	decisions             decisions
 
-	context freshness.Context
-	grant   grant
+	context     freshness.Context
+	grant       grant
+	weakened    weakening
+	restriction restriction // the login's
 }
 
 // Release decides what the service gets. Call it for each response: windows
-// weaken as the login ages.
+// weaken as the login ages, and the login is judged again by the policy and
+// metadata of now, so that withdrawn trust reaches running sessions.
 func (m *Mapper) Release(ctx context.Context, login Login, membership Membership, service Service) Release {
-	r := m.decide(login, membership, service)
-	m.report(ctx, Report{StageRelease, login.issuer, service.ID, r.decisions})
+	if m.check() != nil {
+		return Release{}
+	}
+	r := m.decide(ctx, login, membership, service)
+	m.report(ctx, Report{Stage: StageRelease, Issuer: login.issuer, Service: service.ID, Decisions: r.decisions})
 	return r
 }
 
 // Decisions returns the fate of each value, and of each freshness claim.
 func (r Release) Decisions() []Decision { return slices.Clone(r.decisions) }
 
-func (m *Mapper) decide(login Login, membership Membership, service Service) Release {
+func (m *Mapper) decide(ctx context.Context, login Login, membership Membership, service Service) Release {
 	const freshnessClaims = 7
 	communitySize, homeSize := 2*(len(login.community)+len(membership.Community)), 2*(len(login.home)+len(membership.Linked))
 	r := Release{
-		decisions: make(decisions, 0, communitySize+homeSize+freshnessClaims),
-		context:   freshness.Context{Session: login.session, Now: m.now(), RAF: m.community.RAF},
-		grant:     m.grantFor(service),
+		decisions:   make(decisions, 0, communitySize+homeSize+freshnessClaims),
+		context:     freshness.Context{Session: login.session, Now: m.now(), RAF: m.community.RAF},
+		grant:       m.grantFor(ctx, service),
+		restriction: login.restriction,
+	}
+	if login.Permits(service.ID) {
+		login = m.rejudge(ctx, login, &r)
+	} else {
+		login = r.withhold(login, refusal{ProxyRestricted, "the IdP's ProxyRestriction does not have the service among its audiences"})
 	}
 
 	// G025 §2.2: ePSA is the affiliation within the community.
@@ -74,8 +86,25 @@ func (m *Mapper) decide(login Login, membership Membership, service Service) Rel
 	}
 	r.vpea, r.context.Home = r.give(attr.VPEA, home, m.home.ImplyMember)
 
+	// A value that one origin fails to give may still go out by another.
+	r.decisions = slices.DeleteFunc(r.decisions, func(d Decision) bool {
+		return !d.Kept && (d.Attribute == attr.EPSA.Names().Short && slices.Contains(r.epsa, d.Value) ||
+			d.Attribute == attr.VPEA.Names().Short && slices.Contains(r.vpea, d.Value))
+	})
 	r.deriveAssurance()
 	return r
+}
+
+// withhold returns the login without its values.
+func (r *Release) withhold(login Login, why refusal) Login {
+	for _, e := range login.community {
+		r.decisions.drop(attr.EPSA, e.Value.String(), why)
+	}
+	for _, e := range login.home {
+		r.decisions.drop(attr.VPEA, e.Value.String(), why)
+	}
+	login.home, login.community = nil, nil
+	return login
 }
 
 func (m *Mapper) checkMembership(text string) (affiliation.Value, refusal) {
@@ -114,9 +143,9 @@ func (r *Release) give(id attr.ID, given held, implyMember bool) ([]string, held
 		case !stated:
 			r.decisions.keep(id, value, Implied, "eduPerson requires member beside faculty, staff, student or employee")
 		case id == attr.EPSA:
-			r.decisions.keep(id, value, Released, "an affiliation within the community")
+			r.decisions.keep(id, value, Released, "an affiliation within the community"+r.grant.by)
 		default:
-			r.decisions.keep(id, value, Released, "an affiliation within the home organisation")
+			r.decisions.keep(id, value, Released, "an affiliation within the home organisation"+r.grant.by)
 		}
 	}
 	if why.refused() {
@@ -132,7 +161,7 @@ func (r *Release) deriveAssurance() {
 	why := r.grant.check(attr.Assurance)
 	for _, claim := range claims {
 		if !claim.Asserted {
-			r.decisions.drop(attr.Assurance, claim.URI, refusal{Reason(claim.Reason), claim.Detail})
+			r.decisions.drop(attr.Assurance, claim.URI, r.weakened.explain(claim))
 		} else if r.decisions.passes(attr.Assurance, claim.URI, why) {
 			r.assurance = append(r.assurance, claim.URI)
 			r.decisions.keep(attr.Assurance, claim.URI, Released, claim.Detail)

@@ -126,6 +126,7 @@ func TestApply(t *testing.T) {
 	assert.Len(t, out.AttributeStatements[0].Attributes, 4)
 	assert.Equal(t, []string{
 		"faculty@example.org not-released", "RAF/ePA-1d not-released", "AARC/VPEA-1D not-released", "staff@other.test not-released", "alum@other.test not-released",
+		iap + " host-value",
 	}, fates(decisions)[9:])
 	assert.Equal(t, "edupersonscopedaffiliation", session[0].Name, "the host's own slice")
 

@@ -25,14 +25,29 @@ func checkSyntax(text string) (affiliation.Value, refusal) {
 	switch {
 	case errors.Is(err, affiliation.ErrUnscoped):
 		return v, refusal{Unscoped, "the value has no @scope"}
+	case err != nil && looksJoined(text):
+		return v, refusal{Malformed, "it looks like several values joined by ; or , and the issuer must send each as a value of its own"}
 	case err != nil:
 		return v, malformed(err)
 	}
 	return v, refusal{}
 }
 
+func looksJoined(text string) bool {
+	parts := 0
+	for part := range strings.FieldsFuncSeq(text, func(r rune) bool { return r == ';' || r == ',' }) {
+		if _, err := affiliation.Parse(part); err != nil && !errors.Is(err, affiliation.ErrUnscoped) {
+			return false
+		}
+		parts++
+	}
+	return parts > 1
+}
+
 // malformed leaves out the quoted value, which the decision holds anyway.
 func malformed(err error) refusal { return refusal{Malformed, cmp.Or(errors.Unwrap(err), err).Error()} }
+
+func notString() refusal { return refusal{Malformed, "the value is not a string"} }
 
 func (h *Home) checkKind(kind affiliation.Kind) refusal {
 	if kind.Standard() || slices.Contains(h.ExtraAffiliations, kind) {
@@ -49,8 +64,9 @@ func checkCommunityKind(kind affiliation.Kind) refusal {
 }
 
 // G025 §2.1: filter by the scopes in the issuer's metadata, or by a local list.
+// Affiliations, identifiers and stored logins all pass this one check.
 func (u *upstream) checkScope(scope affiliation.Scope) refusal {
-	if u.scopes.Allows(scope) {
+	if u.allows(scope) {
 		return refusal{}
 	}
 	whose := "the IdP's"

@@ -51,33 +51,3 @@ func ServiceOf(req *saml.IdpAuthnRequest) Service {
 	}
 	return service
 }
-
-// A grant is what the policy gives one service.
-type grant struct {
-	rule       Rule
-	requested  [attr.Count]bool
-	legacyName bool
-}
-
-func (m *Mapper) grantFor(service Service) grant {
-	policy := m.services[service.ID]
-	g := grant{rule: cmp.Or(policy.Release, m.release), legacyName: policy.LegacyVPEAName}
-	for _, name := range service.Requested {
-		g.legacyName = g.legacyName || name == attr.VPEA.Names().Old
-		g.requested[attr.Identify(name)] = true
-		if id := attr.Resemble(name); name == id.Names().Claim {
-			g.requested[id] = true
-		}
-	}
-	return g
-}
-
-func (g *grant) check(id attr.ID) refusal {
-	switch {
-	case g.rule == ReleaseRequested && !g.requested[id]:
-		return refusal{NotReleased, "the service does not request " + id.Names().Short + ", and its release rule is requested"}
-	case g.rule == ReleaseNone, g.rule == ReleaseHome && id == attr.EPSA, g.rule == ReleaseCommunity && id == attr.VPEA:
-		return refusal{NotReleased, "the service's release rule is " + string(g.rule)}
-	}
-	return refusal{}
-}

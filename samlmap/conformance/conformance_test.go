@@ -56,7 +56,9 @@ func TestCheckClaims(t *testing.T) {
 
 		`EPSA: ["member@h.example"]`:                                   "should scope-not-published",
 		`EPSA: ["member", 7]`:                                          "must malformed, must malformed",
-		`VPEA: ["member@a@b"]`:                                         "must malformed",
+		`VPEA: ["member@a@b"]`:                                         "advice second-at",
+		`EPSA: ["boss@a@c.example"]`:                                   "must unknown-affiliation, should scope-not-published, advice second-at",
+		`VPEA: ["member@a;staff@b"]`:                                   "must malformed",
 		`ASSURANCE: {}`:                                                "must malformed",
 		`EPSA: ["boss@c.example"]`:                                     "must unknown-affiliation",
 		`VPEA: ["boss@h.example"]`:                                     "advice unknown-affiliation",

@@ -64,6 +64,11 @@ func (j *judge) affiliations(id attr.ID, level Level) []affiliation.Value {
 		if err = errors.Unwrap(err); given.NotString {
 			err = errors.New("not a string")
 		}
+		if err != nil && !given.NotString && atInScope(given.Text) {
+			j.found(Finding{Advice, "second-at", "eduPerson, eduPersonScopedAffiliation", name, given.Text, "a second @ is allowed but advised against, and some services drop the value"})
+			j.scopeWithAt(id, given.Text)
+			continue
+		}
 		if err != nil {
 			j.found(Finding{Must, "malformed", "AARC-G025 §2.1", name, given.Text, "not affiliation@scope: " + err.Error()})
 			continue
@@ -82,6 +87,25 @@ func (j *judge) affiliations(id attr.ID, level Level) []affiliation.Value {
 		}
 	}
 	return values
+}
+
+// atInScope reports whether only further "@" keep text from being well-formed.
+func atInScope(text string) bool {
+	kind, scope, _ := strings.Cut(text, "@")
+	_, err := affiliation.Parse(kind + "@" + strings.ReplaceAll(scope, "@", "-"))
+	return err == nil
+}
+
+// scopeWithAt keeps such a value from getting past the other checks.
+func (j *judge) scopeWithAt(id attr.ID, text string) {
+	if id != attr.EPSA {
+		return
+	}
+	before, _, _ := strings.Cut(text, "@")
+	if kind, _ := affiliation.ParseKind(before); !kind.Standard() {
+		j.found(Finding{Must, "unknown-affiliation", "eduPerson, eduPersonAffiliation", id.Names().Short, text, string(kind) + " is not in the vocabulary"})
+	}
+	j.found(Finding{Should, "scope-not-published", "AARC-G025 §2.1, §2.2", id.Names().Short, text, "a scope that holds @ is not among the proxy's usable scopes"})
 }
 
 func (j *judge) assurance(community []affiliation.Value) {
