@@ -53,6 +53,9 @@ func (c *check) run(cmd *cobra.Command, path string) error {
 	if err != nil {
 		return err
 	}
+	if slices.Contains(output.Closed, "EncryptedAttribute") { // it could hold any violation
+		return errors.New("an attribute is encrypted, so a key is needed: give the receiver's private key with --key")
+	}
 	doc, err := c.readMetadata(cmd, c.metadata)
 	if err != nil {
 		return err

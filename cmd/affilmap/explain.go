@@ -7,7 +7,6 @@ import (
 	"fmt"
 	"log/slog"
 	"strings"
-	"time"
 
 	"github.com/crewjam/saml"
 	"github.com/spf13/cobra"
@@ -16,6 +15,7 @@ import (
 	"github.com/affilmap/affilmap/cmd/affilmap/internal/login"
 	"github.com/affilmap/affilmap/cmd/affilmap/internal/show"
 	"github.com/affilmap/affilmap/config"
+	"github.com/affilmap/affilmap/internal/attr"
 	"github.com/affilmap/affilmap/metadata"
 	"github.com/affilmap/affilmap/samlmap"
 )
@@ -61,7 +61,7 @@ body), JSON claims or a JWT. Its signature is not verified.`,
 
 func (e *explain) checkFlags(path string) error {
 	if e.config != "" {
-		if e.metadata != "" || len(e.communityScopes)+len(e.certs) > 0 || e.insecureUnsigned || e.allowWeakCrypto || e.maxSize != 0 {
+		if e.metadata != "" || len(e.communityScopes) > 0 || e.hasTrustFlags() {
 			return errors.New("--config names the metadata, its trust and the community's scopes; leave out the flags for them")
 		}
 		return e.checkStdin(path, e.config, e.key)
@@ -84,10 +84,11 @@ func (e *explain) run(cmd *cobra.Command, path string) error {
 	}
 	log := &warnings{entity: decoded.Issuer}
 	result, err := e.mapLogin(cmd, decoded, slog.New(log))
-	log.print(cmd.ErrOrStderr(), err != nil)
-	if err != nil {
+	ofIssuer, general := log.lines()
+	if printWarnings(cmd.ErrOrStderr(), ofIssuer); err != nil { // which repeats the general ones
 		return err
 	}
+	printWarnings(cmd.ErrOrStderr(), general)
 	if e.json {
 		show.Line(cmd.ErrOrStderr(), "note: %s", notVerified)
 		return show.JSON(cmd.OutOrStdout(), result)
@@ -102,15 +103,10 @@ func (e *explain) mapLogin(cmd *cobra.Command, decoded login.Login, log *slog.Lo
 		return explanation{}, err
 	}
 	defer policy.Close()
-	ctx, started := cmd.Context(), time.Now()
-	defer show.Progress(cmd.ErrOrStderr(), func() string { return fmt.Sprintf("loading metadata: %.0f s", time.Since(started).Seconds()) })()
+	defer loading(cmd)()
+	ctx := cmd.Context()
 
-	var accepted samlmap.Login
-	if decoded.Assertion != nil {
-		accepted, err = policy.Mapper.Accept(ctx, decoded.Assertion)
-	} else {
-		accepted, err = policy.Mapper.AcceptJSON(ctx, decoded.Claims)
-	}
+	accepted, identity, err := accept(ctx, policy.Mapper, decoded)
 	if err != nil {
 		return explanation{}, err
 	}
@@ -118,7 +114,19 @@ func (e *explain) mapLogin(cmd *cobra.Command, decoded login.Login, log *slog.Lo
 	if err != nil {
 		return explanation{}, fmt.Errorf("service: %w", err)
 	}
-	return newExplanation(accepted, policy.Mapper.Release(ctx, accepted, e.membership, service), decoded.Hints), nil
+	_ = policy.Ready(ctx) // for its warnings: a source that the login needed has answered
+	return newExplanation(decoded, accepted, identity, policy.Mapper.Release(ctx, accepted, e.membership, service)), nil
+}
+
+func accept(ctx context.Context, mapper *samlmap.Mapper, decoded login.Login) (accepted samlmap.Login, identity samlmap.Identity, err error) {
+	if decoded.Assertion == nil {
+		if accepted, err = mapper.AcceptJSON(ctx, decoded.Claims); err == nil {
+			identity, err = mapper.IdentifyJSON(ctx, decoded.Claims)
+		}
+	} else if accepted, err = mapper.Accept(ctx, decoded.Assertion); err == nil {
+		identity, err = mapper.Identify(ctx, decoded.Assertion)
+	}
+	return accepted, identity, err
 }
 
 func (e *explain) loadPolicy(cmd *cobra.Command, log *slog.Logger) (*config.Policy, error) {
@@ -140,9 +148,9 @@ func (e *explain) findService(ctx context.Context, source metadata.Source, log *
 	if e.service.ID == "" || len(e.service.Requested) > 0 {
 		return samlmap.Service{ID: e.service.ID, Requested: strings.Fields(strings.Join(e.service.Requested, " "))}, nil
 	}
-	entity, err := source.Lookup(ctx, e.service.ID)
+	entity, err := metadata.LookupSP(ctx, source, attr.Trim(e.service.ID))
 	if errors.Is(err, metadata.ErrUnknown) { // an OIDC client, perhaps
-		log.Warn("the service is not in the metadata, so it requests nothing; see --request", "service", e.service.ID)
+		log.Warn("the service is not in the metadata, so it requests nothing; see --request", "cause", err)
 		return e.service, nil
 	}
 	descriptor, descriptorErr := entity.Descriptor()

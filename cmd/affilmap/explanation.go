@@ -5,8 +5,12 @@ import (
 	"io"
 	"maps"
 	"slices"
+	"strings"
 
+	"github.com/affilmap/affilmap/affiliation"
+	"github.com/affilmap/affilmap/cmd/affilmap/internal/login"
 	"github.com/affilmap/affilmap/cmd/affilmap/internal/show"
+	"github.com/affilmap/affilmap/identifier"
 	"github.com/affilmap/affilmap/internal/attr"
 	"github.com/affilmap/affilmap/samlmap"
 )
@@ -18,8 +22,15 @@ type explanation struct {
 	Issuer            string              `json:"issuer"`
 	SignatureVerified bool                `json:"signature_verified"`
 	Claims            map[string][]string `json:"claims"`
+	Identifiers       []shownIdentifier   `json:"identifiers"`
+	HomeOrganization  affiliation.Scope   `json:"home_organization"`
 	Decisions         []stagedDecision    `json:"decisions"`
 	Hints             []string            `json:"hints"`
+}
+
+type shownIdentifier struct {
+	Kind  identifier.Kind `json:"kind"`
+	Value string          `json:"value"`
 }
 
 type stagedDecision struct {
@@ -27,20 +38,44 @@ type stagedDecision struct {
 	samlmap.Decision
 }
 
-func newExplanation(login samlmap.Login, release samlmap.Release, hints []string) explanation {
-	e := explanation{Issuer: login.Issuer(), Claims: release.Claims(), Hints: show.List(hints)}
-	for _, d := range login.Decisions() {
-		e.Decisions = append(e.Decisions, stagedDecision{samlmap.StageAccept, d})
+func newExplanation(sent login.Login, accepted samlmap.Login, identity samlmap.Identity, release samlmap.Release) explanation {
+	e := explanation{
+		Issuer: accepted.Issuer(), Claims: release.Claims(), Hints: show.List(sent.Hints),
+		Identifiers: []shownIdentifier{}, HomeOrganization: identity.HomeOrganization,
 	}
-	for _, d := range release.Decisions() {
-		e.Decisions = append(e.Decisions, stagedDecision{samlmap.StageRelease, d})
+	for _, id := range identity.Identifiers {
+		e.Identifiers = append(e.Identifiers, shownIdentifier{Kind: id.Kind(), Value: id.Value()})
+	}
+	e.add(samlmap.StageAccept, accepted.Decisions())
+	e.add(samlmap.StageIdentify, identity.Decisions)
+	e.add(samlmap.StageRelease, release.Decisions())
+
+	for _, element := range sent.Closed {
+		e.Hints = append(e.Hints, "the assertion has an "+element+", which the proxy reads and explain cannot without --key")
+	}
+	affiliated := slices.ContainsFunc(accepted.Decisions(), func(d samlmap.Decision) bool {
+		id := attr.Identify(d.Attribute)
+		return id == attr.EPSA || id == attr.VPEA || id == attr.EPA || id == attr.EPPA
+	})
+	if !affiliated && len(sent.Closed) == 0 {
+		e.Hints = append(e.Hints, "the issuer sent no affiliation; ask it to release eduPersonScopedAffiliation")
 	}
 	return e
+}
+
+func (e *explanation) add(stage samlmap.Stage, decisions []samlmap.Decision) {
+	for _, d := range decisions {
+		e.Decisions = append(e.Decisions, stagedDecision{Stage: stage, Decision: d})
+		if d.Reason == samlmap.NearMiss {
+			e.Hints = append(e.Hints, d.Detail)
+		}
+	}
 }
 
 func (e explanation) print(w io.Writer) {
 	show.Line(w, "Login from %s (%s)", e.Issuer, notVerified)
 	section(w, "What the issuer sent", e.rows(samlmap.StageAccept))
+	section(w, "Who the user is", e.identity())
 	section(w, "What was decided for the service", e.rows(samlmap.StageRelease))
 	var released, hints [][]string
 	for _, claim := range slices.Sorted(maps.Keys(e.Claims)) {
@@ -50,11 +85,31 @@ func (e explanation) print(w io.Writer) {
 	}
 	section(w, "What the service gets", released)
 	for _, hint := range e.Hints {
-		hints = append(hints, []string{hint})
+		if !slices.ContainsFunc(e.Decisions, func(d stagedDecision) bool { return d.Detail == hint }) {
+			hints = append(hints, []string{hint})
+		}
 	}
 	if len(hints) > 0 {
 		section(w, "Near misses", hints)
 	}
+}
+
+func (e explanation) identity() (rows [][]string) {
+	for _, id := range e.Identifiers {
+		rows = append(rows, []string{"kept", string(id.Kind), id.Value})
+	}
+	if e.HomeOrganization != "" {
+		rows = append(rows, []string{"kept", "home organisation", string(e.HomeOrganization)})
+	}
+	for _, d := range e.Decisions {
+		if d.Stage == samlmap.StageIdentify && !d.Kept {
+			rows = append(rows, []string{"dropped", strings.TrimSpace(d.Attribute + " " + d.Value), string(d.Reason) + ": " + d.Detail})
+		}
+	}
+	if len(e.Identifiers) == 0 {
+		rows = append(rows, []string{"none", "identifier", "the issuer could release subject-id, pairwise-id, eduPersonUniqueId or a persistent NameID (in OIDC, sub); see identity in the policy"})
+	}
+	return rows
 }
 
 func (e explanation) rows(stage samlmap.Stage) [][]string {

@@ -1,6 +1,7 @@
 package main
 
 import (
+	"crypto/x509"
 	"errors"
 	"fmt"
 	"path/filepath"
@@ -19,6 +20,8 @@ type common struct {
 	maxSize          int64
 	at               instant
 	json             bool
+
+	signers []*x509.Certificate // once they are read
 }
 
 func (c *common) register(cmd *cobra.Command) {
@@ -30,18 +33,24 @@ func (c *common) register(cmd *cobra.Command) {
 	flags.Int64Var(&c.maxSize, "max-size", 0, "limit the metadata to this many `BYTES` (default 1 GiB)")
 	flags.Var(&c.at, "at", "act as of this `TIME`, such as 2026-01-05T09:00:00Z (default now)")
 	flags.BoolVar(&c.json, "json", false, "print JSON")
-	cmd.Args = c.oneFile
+	cmd.Args = c.files(1)
 }
 
-// oneFile also takes the further certificates of "--cert *.pem".
-func (c *common) oneFile(cmd *cobra.Command, args []string) error {
-	for len(args) > 1 && len(c.certs) > 0 && slices.Contains([]string{".pem", ".crt", ".cer", ".der"}, filepath.Ext(args[0])) {
-		c.certs, args = append(c.certs, args[0]), args[1:]
+// files wants so many files. It also takes the further certificates of "--cert *.pem".
+func (c *common) files(count int) cobra.PositionalArgs {
+	return func(cmd *cobra.Command, args []string) error {
+		for len(args) > count && len(c.certs) > 0 && slices.Contains([]string{".pem", ".crt", ".cer", ".der", ".p7b"}, filepath.Ext(args[0])) {
+			c.certs, args = append(c.certs, args[0]), args[1:]
+		}
+		if len(args) != count {
+			return fmt.Errorf("%s takes %s, or - for standard input, and got %d", cmd.Name(), [...]string{1: "one file", 2: "two files"}[count], len(args))
+		}
+		return nil
 	}
-	if len(args) != 1 {
-		return fmt.Errorf("%s takes one file, or - for standard input, and got %d", cmd.Name(), len(args))
-	}
-	return nil
+}
+
+func (c *common) hasTrustFlags() bool {
+	return len(c.certs) > 0 || c.insecureUnsigned || c.allowWeakCrypto || c.maxSize != 0
 }
 
 func file(args []string) string { return args[len(args)-1] }

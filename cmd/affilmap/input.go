@@ -21,7 +21,7 @@ import (
 func withFile(cmd *cobra.Command, path string, read func(io.Reader) error) error {
 	in, name := cmd.InOrStdin(), "standard input"
 	if path != "-" {
-		f, err := os.Open(path)
+		f, err := textfile.Open(path)
 		if err != nil {
 			return err
 		}
@@ -64,14 +64,16 @@ func readLogin(cmd *cobra.Command, path, keyPath string) (decoded login.Login, e
 }
 
 func (c *common) readMetadata(cmd *cobra.Command, path string) (doc *metadata.Document, err error) {
-	opts := metadata.Options{InsecureUnsigned: c.insecureUnsigned, AllowWeakCrypto: c.allowWeakCrypto, MaxSize: c.maxSize, Now: c.at.now}
-	for _, name := range c.certs {
-		certs, err := metadata.ReadCertificates(byPath(name))
-		if err != nil {
-			return nil, err
+	if c.signers == nil { // only once: one of them may be standard input
+		for _, name := range c.certs {
+			certs, err := metadata.ReadCertificates(byPath(name))
+			if err != nil {
+				return nil, err
+			}
+			c.signers = append(c.signers, certs...)
 		}
-		opts.Certs = append(opts.Certs, certs...)
 	}
+	opts := metadata.Options{Certs: c.signers, InsecureUnsigned: c.insecureUnsigned, AllowWeakCrypto: c.allowWeakCrypto, MaxSize: c.maxSize, Now: c.at.now}
 	err = withFile(cmd, path, func(in io.Reader) error {
 		f, size, done, err := c.sized(in)
 		if err != nil {

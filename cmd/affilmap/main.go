@@ -1,4 +1,4 @@
-// Command affilmap explains logins, reads and lints federation metadata, and
+// Command affilmap explains logins, reads, compares and lints federation metadata, and
 // checks a proxy's output against AARC-G025. See docs/command.md.
 package main
 
@@ -9,12 +9,12 @@ import (
 	"errors"
 	"io"
 	"os"
-	"runtime/debug"
 	"strings"
 
 	"github.com/spf13/cobra"
 
 	"github.com/affilmap/affilmap/cmd/affilmap/internal/show"
+	"github.com/affilmap/affilmap/internal/version"
 	"github.com/affilmap/affilmap/metadata"
 )
 
@@ -74,28 +74,26 @@ func run(ctx context.Context, args []string, stdin io.Reader, stdout, stderr io.
 }
 
 func newRoot() *cobra.Command {
-	version := "(unknown)"
-	if build, ok := debug.ReadBuildInfo(); ok {
-		version = cmp.Or(build.Main.Version, version)
-	}
 	root := &cobra.Command{
 		Use:   "affilmap",
 		Short: "Explain and check affiliations in a SAML proxy (AARC-G025)",
 		Long: `Explain and check affiliations in a SAML proxy (AARC-G025).
 
 A file named - is standard input.
-Exit status: 0 done, 1 refused or found a violation, 2 wrong usage.`,
+Exit status: 0 done, 1 refused, or found a violation or difference, 2 wrong usage.`,
 		Example: `  affilmap explain --config policy.yaml --member member login.xml
   affilmap scopes --cert signer.pem federation.xml
+  affilmap entities --config policy.yaml --scope example.org
+  affilmap diff --cert signer.pem yesterday.xml today.xml
   affilmap lint --cert signer.pem federation.xml
   affilmap check --metadata proxy.xml --insecure-unsigned response.xml`,
-		Version:       version,
+		Version:       version.String(),
 		SilenceErrors: true,
 		SilenceUsage:  true,
 		RunE: func(*cobra.Command, []string) error {
-			return errors.New("name a command: explain, scopes, lint or check")
+			return errors.New("name a command: explain, scopes, entities, diff, lint or check")
 		},
 	}
-	root.AddCommand(newExplain(), newScopes(), newLint(), newCheck())
+	root.AddCommand(newExplain(), newScopes(), newEntities(), newDiff(), newLint(), newCheck())
 	return root
 }

@@ -10,46 +10,27 @@ import (
 	"github.com/affilmap/affilmap/metadata"
 )
 
-// metadataCommand completes a command whose one file is metadata.
-func metadataCommand(cmd *cobra.Command, report func(*cobra.Command, *metadata.Document, bool) error) *cobra.Command {
-	var c common
-	c.register(cmd)
-	cmd.RunE = func(cmd *cobra.Command, args []string) error {
-		if err := c.checkUsage(file(args)); err != nil {
-			return err
-		}
-		doc, err := c.readMetadata(cmd, file(args))
-		if err != nil {
-			return refuse(err)
-		}
-		return refuse(report(cmd, doc, c.json))
-	}
-	return cmd
-}
-
 func newScopes() *cobra.Command {
 	return metadataCommand(&cobra.Command{
-		Use:   "scopes (--cert FILE... | --insecure-unsigned) METADATA",
+		Use:   "scopes (--cert FILE... METADATA | --insecure-unsigned METADATA | --config POLICY)",
 		Short: "Verify metadata and list the scopes that each IdP may assert",
 		Example: `  affilmap scopes --cert signer.pem federation.xml
   affilmap scopes --cert old.pem --cert new.pem --json federation.xml.gz`,
 	}, printScopes)
 }
 
-func printScopes(cmd *cobra.Command, doc *metadata.Document, asJSON bool) error {
-	for _, warning := range doc.Warnings() {
-		show.Line(cmd.ErrOrStderr(), "warning: %s", warning)
-	}
+func printScopes(cmd *cobra.Command, src source) error {
+	printWarnings(cmd.ErrOrStderr(), src.warnings())
 	type idp struct {
 		EntityID string           `json:"entity_id"`
 		Scopes   []metadata.Scope `json:"scopes"`
 	}
 	idps := []idp{}
-	for e := range doc.IdPs() {
+	for _, e := range src.idps() {
 		idps = append(idps, idp{e.ID, show.List(slices.Collect(e.Scopes.All()))})
 	}
 	out := cmd.OutOrStdout()
-	if asJSON {
+	if src.json {
 		return show.JSON(out, map[string][]idp{"idps": idps})
 	}
 	pairs := 0

@@ -4,15 +4,17 @@ import (
 	"context"
 	"io"
 	"log/slog"
+	"slices"
 	"sync"
 
 	"github.com/affilmap/affilmap/cmd/affilmap/internal/show"
 )
 
-// warnings is a slog.Handler that keeps what bears on one login, out of all
-// that loading a whole federation has to say.
+// warnings is a slog.Handler that keeps what bears on one entity, or on every
+// one, out of all that loading a federation has to say.
 type warnings struct {
-	entity string
+	entity      string
+	everyEntity bool
 
 	mu                sync.Mutex
 	ofEntity, general []string
@@ -24,7 +26,7 @@ func (w *warnings) Handle(_ context.Context, r slog.Record) error {
 	line, list := r.Message, &w.general
 	r.Attrs(func(a slog.Attr) bool {
 		if line += " (" + a.Key + " " + a.Value.String() + ")"; a.Key == "entity" {
-			if list = &w.ofEntity; a.Value.String() != w.entity {
+			if list = &w.ofEntity; a.Value.String() != w.entity && !w.everyEntity {
 				list = nil
 			}
 		}
@@ -40,14 +42,13 @@ func (*warnings) Enabled(_ context.Context, level slog.Level) bool { return leve
 func (w *warnings) WithAttrs([]slog.Attr) slog.Handler             { return w }
 func (w *warnings) WithGroup(string) slog.Handler                  { return w }
 
-// print leaves out the general warnings after a failure, whose error repeats them.
-func (w *warnings) print(out io.Writer, failed bool) {
+func (w *warnings) lines() (ofEntity, general []string) {
 	w.mu.Lock()
 	defer w.mu.Unlock()
-	lines := w.ofEntity
-	if !failed {
-		lines = append(lines, w.general...)
-	}
+	return slices.Clone(w.ofEntity), slices.Clone(w.general)
+}
+
+func printWarnings(out io.Writer, lines []string) {
 	for _, line := range lines {
 		show.Line(out, "warning: %s", line)
 	}

@@ -26,6 +26,7 @@ type Login struct {
 	Claims    []byte // a JSON object
 	Issuer    string
 	Hints     []string // near misses
+	Closed    []string // the kinds of encrypted part that were not read, for want of a key
 }
 
 // Read takes off a login's wrappings. The key may be nil.
@@ -34,11 +35,15 @@ func Read(r io.Reader, key *rsa.PrivateKey) (Login, error) {
 	if err != nil {
 		if isMetadata(string(data)) { // a federation is past the limit
 			return Login{}, errMetadata
+		} else if export.Match(data) {
+			return Login{}, errExport
 		}
 		return Login{}, err
 	}
 	return decoder{key: key}.bytes(data)
 }
+
+var errExport = errors.New("this is a HAR or SAML-tracer export of many requests, not a login; copy the SAMLResponse out of the POST to the ACS")
 
 type decoder struct {
 	key   *rsa.PrivateKey
@@ -50,6 +55,7 @@ var (
 	formField = regexp.MustCompile(`(?:^|[\s&?#'"])(SAMLResponse|SAMLRequest|SAMLart|id_token)(?:=|:)\s*`)
 	fieldEnd  = regexp.MustCompile(`[&'"]|\s(?:RelayState|SigAlg|Signature)\b`)
 	markup    = regexp.MustCompile(`^[\s\x00\x{feff}\x{fffd}]{0,64}[<{]`) // in any encoding
+	export    = regexp.MustCompile(`^\x{feff}?\s*\{\s*"(log|requests)"\s*:`)
 	compact   = regexp.MustCompile(`^(?i:(?:Authorization:)?Bearer)?(ey[\w-]+=*(?:\.[\w-]*=*){2,4})$`)
 )
 
@@ -150,6 +156,9 @@ func (d decoder) claims(data []byte) (Login, error) {
 	claims, err := attr.ParseClaims(data)
 	if err != nil {
 		return Login{}, err
+	}
+	if claims.Issuer() == "" && (claims["log"] != nil || claims["requests"] != nil) {
+		return Login{}, errExport
 	}
 	if token, _ := claims.Values("id_token"); len(token) == 1 && claims.Issuer() == "" { // a token response
 		return d.text(token[0].Text)

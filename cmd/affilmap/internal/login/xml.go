@@ -5,6 +5,7 @@ import (
 	"errors"
 	"fmt"
 	"io"
+	"slices"
 	"strings"
 
 	"github.com/beevik/etree"
@@ -108,14 +109,14 @@ func (d decoder) element(el *etree.Element) (Login, error) {
 	case strings.HasPrefix(space, "urn:oasis:names:tc:SAML:1.") || el.SelectAttr("MajorVersion") != nil:
 		return Login{}, errors.New("this is SAML 1; only SAML 2.0 logins are supported")
 	case space == assertionNS && el.Tag == "Assertion":
-		return assertion(el)
+		return d.assertion(el)
 	case space == assertionNS && el.Tag == "EncryptedAssertion":
 		plain, err := d.decrypt(el)
 		if err != nil {
 			return Login{}, err
 		}
 		el.AddChild(plain) // where its prefixes are declared
-		return assertion(plain)
+		return d.assertion(plain)
 	case space == protocolNS && el.Tag == "Response":
 		return d.response(el)
 	case space == protocolNS && el.Tag == "AuthnRequest":
@@ -151,7 +152,12 @@ func (d decoder) response(el *etree.Element) (Login, error) {
 }
 
 // assertion reads el as crewjam does, so that we explain what a proxy sees.
-func assertion(el *etree.Element) (Login, error) {
+func (d decoder) assertion(el *etree.Element) (Login, error) {
+	closed, err := d.decryptParts(el)
+	if err != nil {
+		return Login{}, err
+	}
+	dropForeignAttributes(el)
 	alone := el.Copy()
 	declared := map[string]bool{}
 	for holder := el; holder != nil; holder = holder.Parent() {
@@ -171,5 +177,16 @@ func assertion(el *etree.Element) (Login, error) {
 	if err := xml.Unmarshal(text, &a); err != nil {
 		return Login{}, fmt.Errorf("crewjam/saml cannot read the assertion: %w", err)
 	}
-	return Login{Assertion: &a, Issuer: attr.Trim(a.Issuer.Value), Hints: assertionHints(el)}, nil
+	return Login{Assertion: &a, Issuer: attr.Trim(a.Issuer.Value), Hints: assertionHints(el), Closed: closed}, nil
+}
+
+// dropForeignAttributes keeps encoding/xml from taking x:Name for Name, as
+// crewjam does before it reads a message.
+func dropForeignAttributes(el *etree.Element) {
+	el.Attr = slices.DeleteFunc(el.Attr, func(a etree.Attr) bool {
+		return a.Space != "" && a.Space != "xmlns" && a.Key != "type" && a.Key != "nil"
+	})
+	for _, child := range el.ChildElements() {
+		dropForeignAttributes(child)
+	}
 }
