@@ -14,10 +14,10 @@ test:
 	go test ./...
 
 demo:
-	go run ./internal/demo/cmd
+	go run ./examples/demo
 
 demo-web:
-	go run ./internal/demo/cmd -web
+	go run ./examples/demo -web
 
 fuzz:
 	go test -run '^$$' -fuzztime $(FUZZTIME) -fuzz . ./affiliation

@@ -1,0 +1,105 @@
+package main
+
+import (
+	"context"
+	"log/slog"
+	"net/http"
+	"strconv"
+	"strings"
+	"time"
+
+	"github.com/prometheus/client_golang/prometheus"
+	"github.com/prometheus/client_golang/prometheus/collectors"
+	"github.com/prometheus/client_golang/prometheus/promhttp"
+
+	"github.com/affilmap/affilmap/metadata"
+	"github.com/affilmap/affilmap/samlmap"
+	"github.com/affilmap/affilmap/samlmap/sso"
+)
+
+// Every label is a fixed code or comes from the policy. An issuer, a service or
+// a value would let an outsider make series without end.
+type metrics struct {
+	registry                   *prometheus.Registry
+	logins, decisions, reloads *prometheus.CounterVec
+}
+
+func newMetrics(status func() []metadata.Status) *metrics {
+	counter := func(name, help string, labels ...string) *prometheus.CounterVec {
+		return prometheus.NewCounterVec(prometheus.CounterOpts{Name: name, Help: help}, labels)
+	}
+	gauge := func(name, help string) *prometheus.Desc {
+		return prometheus.NewDesc(name, help, []string{"position", "source"}, nil)
+	}
+	m := &metrics{
+		registry:  prometheus.NewRegistry(),
+		logins:    counter("affilmap_logins_total", "Logins, by how they ended.", "outcome"),
+		decisions: counter("affilmap_decisions_total", "Decisions on single values.", "stage", "reason"),
+		reloads:   counter("affilmap_reloads_total", "Reloads of the policy.", "result"),
+	}
+	m.registry.MustRegister(m.logins, m.decisions, m.reloads, collectors.NewGoCollector(), collectors.NewProcessCollector(collectors.ProcessCollectorOpts{}), sources{
+		status: status,
+		up:     gauge("affilmap_source_up", "1 unless the latest attempt failed."),
+		age:    gauge("affilmap_source_age_seconds", "Time since the source last answered."),
+		expiry: gauge("affilmap_source_expiry_timestamp_seconds", "When the copy in use stops serving."),
+	})
+	return m
+}
+
+func (m *metrics) handler() http.Handler {
+	return promhttp.HandlerFor(m.registry, promhttp.HandlerOpts{})
+}
+
+func (m *metrics) countLogin(_ context.Context, outcome sso.Outcome) {
+	m.logins.WithLabelValues(string(outcome)).Inc()
+}
+
+// countDecisions also logs what an IdP sent in vain, which is what its operator will ask.
+func (m *metrics) countDecisions(ctx context.Context, r samlmap.Report) {
+	for _, d := range r.Decisions {
+		m.decisions.WithLabelValues(string(r.Stage), string(d.Reason)).Inc()
+		routine := r.Stage == samlmap.StageRelease || d.Reason == samlmap.EvidenceOnly || d.Reason == samlmap.NotEvidence || d.Reason == samlmap.NotAnIdentifier
+		if !d.Kept && !routine {
+			slog.InfoContext(ctx, "dropped", "issuer", r.Issuer, "decision", d)
+		}
+	}
+}
+
+func (m *metrics) countReload(err error) {
+	result := "ok"
+	if err != nil {
+		result = "failed"
+	}
+	m.reloads.WithLabelValues(result).Inc()
+}
+
+// sources reports those of the policy that is in use at each scrape.
+type sources struct {
+	status          func() []metadata.Status
+	up, age, expiry *prometheus.Desc
+}
+
+func (s sources) Describe(descs chan<- *prometheus.Desc) {
+	for _, desc := range []*prometheus.Desc{s.up, s.age, s.expiry} {
+		descs <- desc
+	}
+}
+
+func (s sources) Collect(out chan<- prometheus.Metric) {
+	for i, status := range s.status() {
+		report := func(desc *prometheus.Desc, value float64) {
+			out <- prometheus.MustNewConstMetric(desc, prometheus.GaugeValue, value, strconv.Itoa(i+1), strings.ToValidUTF8(status.Source, "?"))
+		}
+		if status.LastError == nil {
+			report(s.up, 1)
+		} else {
+			report(s.up, 0)
+		}
+		if !status.LastSuccess.IsZero() {
+			report(s.age, time.Since(status.LastSuccess).Seconds())
+		}
+		if !status.ValidUntil.IsZero() {
+			report(s.expiry, float64(status.ValidUntil.Unix()))
+		}
+	}
+}

@@ -1,0 +1,100 @@
+package sso
+
+import (
+	"context"
+	"encoding/base64"
+	"encoding/xml"
+	"errors"
+	"fmt"
+	"net/http"
+	"slices"
+	"time"
+
+	"github.com/crewjam/saml"
+)
+
+// maxMessage limits a request's body. crewjam builds a tree of all of it before
+// it checks a signature.
+const maxMessage = 1 << 20
+
+// Finish takes the response of the IdP that the trip went to, once, and runs the
+// mapper's Accept and Identify. It writes no page. If the IdP answered with an
+// error status, it returns the trip and an error that wraps a *saml.StatusError.
+func (h *Home) Finish(w http.ResponseWriter, r *http.Request) (Session, Trip, error) {
+	if h == nil || h.site == nil {
+		return Session{}, Trip{}, errNotMade
+	}
+	r.Body = http.MaxBytesReader(w, r.Body, maxMessage)
+	if err := r.ParseForm(); err != nil {
+		return Session{}, Trip{}, failure(badResponse, err)
+	}
+	trip, err := h.trips.get(r, r.PostForm.Get("RelayState"))
+	if err != nil {
+		return Session{}, Trip{}, err
+	} else if trip.RequestID == "" {
+		return Session{}, Trip{}, failure(badResponse, errors.New("a response came before any IdP was asked"))
+	}
+	sp, err := h.towards(r.Context(), trip.IdP)
+	if err != nil {
+		return Session{}, Trip{}, err
+	}
+	h.ask(sp, trip.load())
+	h.trips.end(w, r, trip)
+	session, err := h.take(r.Context(), sp, r.PostForm.Get("SAMLResponse"), trip.RequestID)
+	if err != nil {
+		return Session{}, trip.load(), failure(badResponse, fmt.Errorf("response from %.200q: %w", trip.IdP, err))
+	}
+	return session, trip.load(), nil
+}
+
+func (h *Home) take(ctx context.Context, sp *saml.ServiceProvider, encoded, requestID string) (session Session, err error) {
+	response, err := base64.StdEncoding.DecodeString(encoded)
+	if err != nil {
+		return session, fmt.Errorf("SAMLResponse: %w", err)
+	}
+	// Not ParseResponse, which would also follow an artifact to the network.
+	assertion, err := sp.ParseXMLResponse(response, []string{requestID}, sp.AcsURL)
+	if invalid := (*saml.InvalidResponseError)(nil); errors.As(err, &invalid) {
+		err = invalid.PrivateErr
+	}
+	if errors.As(err, new(saml.ErrBadStatus)) {
+		return session, statusOf(response)
+	} else if err != nil {
+		return session, err
+	}
+
+	if err := session.readAuthn(assertion); err != nil {
+		return session, err
+	}
+	if session.Login, err = h.site.Mapper.Accept(ctx, assertion); err != nil {
+		return session, err
+	}
+	if ends := session.Login.SessionEnds(); !ends.IsZero() && h.site.Now().Sub(ends) > saml.MaxClockSkew {
+		return session, fmt.Errorf("its SessionNotOnOrAfter, %s, has passed", ends.Format(time.RFC3339))
+	}
+	session.Attributes = kept(assertion, h.site.Keep)
+	session.Identity, err = h.site.Mapper.Identify(ctx, assertion)
+	return session, err
+}
+
+// statusOf returns an IdP's error as ours towards a service. The response may be
+// unsigned, so only a known code goes on, and the IdP's words go to the log.
+func statusOf(response []byte) error {
+	var parsed struct{ Status saml.Status }
+	_ = xml.Unmarshal(response, &parsed) // crewjam has read it; without details the status is still an error
+	code, status := parsed.Status.StatusCode, &saml.StatusError{TopLevel: saml.StatusResponder, SecondLevel: saml.StatusAuthnFailed}
+	var second, message string
+	if code.StatusCode != nil {
+		second = code.StatusCode.Value
+	}
+	if parsed.Status.StatusMessage != nil {
+		message = parsed.Status.StatusMessage.Value
+	}
+	if slices.Contains([]string{
+		saml.StatusNoAuthnContext, saml.StatusNoPassive, saml.StatusRequestDenied, saml.StatusRequestUnsupported,
+		saml.StatusUnknownPrincipal, saml.StatusProxyCountExceeded, saml.StatusNoAvailableIDP, saml.StatusNoSupportedIDP,
+	}, second) {
+		status.SecondLevel = second
+	}
+	return fmt.Errorf("the IdP said %.100q, %.100q, %.200q: %w", code.Value, second, message, status)
+}

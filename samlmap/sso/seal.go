@@ -1,0 +1,94 @@
+package sso
+
+import (
+	"bytes"
+	"crypto/cipher"
+	"crypto/hkdf"
+	"crypto/rand"
+	"crypto/sha256"
+	"encoding/base64"
+	"encoding/json"
+	"errors"
+	"fmt"
+	"strings"
+	"time"
+
+	"github.com/klauspost/compress/flate"
+	"golang.org/x/crypto/chacha20poly1305"
+)
+
+// A sealed value is a stored format (testdata/golden/session-v1.txt): the
+// version, then in base64url a nonce and the XChaCha20-Poly1305 of deflated
+// JSON. crewjam's codecs sign with the SAML key and hide nothing.
+const sealVersion = "1."
+
+// A sealer hides values of one type from the user, who can neither read nor
+// change them.
+type sealer[T storedSession | storedTrip] struct {
+	keys []cipher.AEAD
+	now  func() time.Time
+}
+
+type envelope[T storedSession | storedTrip] struct {
+	Expires time.Time `json:"exp"`
+	Value   T         `json:"value"`
+}
+
+// newSealer derives keys for one purpose at one site, so that nothing sealed
+// can pass for anything else.
+func newSealer[T storedSession | storedTrip](s *site, purpose string) (sealer[T], error) {
+	made := sealer[T]{now: s.Now}
+	for _, secret := range s.CookieKeys {
+		key, err := hkdf.Key(sha256.New, secret, nil, "affilmap "+purpose+" "+s.base.String(), chacha20poly1305.KeySize)
+		if err != nil {
+			return made, err
+		}
+		aead, err := chacha20poly1305.NewX(key)
+		if err != nil {
+			return made, err
+		}
+		made.keys = append(made.keys, aead)
+	}
+	return made, nil
+}
+
+// seal binds value to a label, which open must be given too.
+func (s sealer[T]) seal(value T, label string, expires time.Time) (string, error) {
+	text, err := json.Marshal(envelope[T]{Expires: expires.UTC(), Value: value})
+	if err != nil {
+		return "", err
+	}
+	var packed bytes.Buffer
+	if err := flate.StatelessDeflate(&packed, text, true, nil); err != nil {
+		return "", err
+	}
+	nonce := make([]byte, chacha20poly1305.NonceSizeX)
+	rand.Read(nonce)
+	return sealVersion + base64.RawURLEncoding.EncodeToString(s.keys[0].Seal(nonce, nonce, packed.Bytes(), []byte(label))), nil
+}
+
+func (s sealer[T]) open(token, label string) (value T, err error) {
+	text, ok := strings.CutPrefix(token, sealVersion)
+	if !ok {
+		return value, errors.New("it was changed, or a later release wrote it")
+	}
+	data, err := base64.RawURLEncoding.Strict().DecodeString(text)
+	if err != nil || len(data) < chacha20poly1305.NonceSizeX {
+		return value, errors.New("it was changed or cut short")
+	}
+	for _, key := range s.keys {
+		packed, err := key.Open(nil, data[:key.NonceSize()], data[key.NonceSize():], []byte(label))
+		if err != nil {
+			continue
+		}
+		var opened envelope[T]
+		if err := json.NewDecoder(flate.NewReader(bytes.NewReader(packed))).Decode(&opened); err != nil {
+			return value, err
+		}
+		if !s.now().Before(opened.Expires) {
+			return value, fmt.Errorf("it expired at %s", opened.Expires.Format(time.RFC3339))
+		}
+		return opened.Value, nil
+	}
+	return value, errors.New("it was changed, or sealed with a key that is not among CookieKeys")
+}

@@ -1,0 +1,152 @@
+package ssotest
+
+import (
+	"crypto/rand"
+	"encoding/base64"
+	"html/template"
+	"net/http"
+	"slices"
+	"strconv"
+
+	"github.com/crewjam/saml"
+	dsig "github.com/russellhaering/goxmldsig"
+
+	"github.com/affilmap/affilmap/internal/attr"
+	"github.com/affilmap/affilmap/internal/clock"
+	"github.com/affilmap/affilmap/metadata"
+)
+
+// A User is what an IdP says of someone, true or not. The NameID is transient.
+type User struct {
+	// Name is sent as the subject-id Name@SCOPE, with the IdP's first scope. Without
+	// one there is no identifier. At an IdP from [Federation.Add], it is typed as
+	// the username and the password.
+	Name string
+	// EPSA and Assurance are the values of eduPersonScopedAffiliation and
+	// eduPersonAssurance.
+	EPSA, Assurance []string
+	Attributes      []saml.Attribute
+	// Edit, if set, sees the proxy's request and may change req.Assertion before it
+	// is signed. A *saml.StatusError is sent in its place.
+	Edit func(req *saml.IdpAuthnRequest) error
+}
+
+type idp struct {
+	federation *Federation
+	name       string
+	scopes     []string
+}
+
+// AddIdP starts and registers an IdP with a display name and literal scopes, and
+// returns its entityID. To register it otherwise, change its descriptor and
+// [Federation.Add] that.
+func (f *Federation) AddIdP(name string, scopes ...string) (entityID string) {
+	if !f.made() {
+		return ""
+	}
+	at, home := f.network.listen("idp"+strconv.FormatInt(f.idps.Add(1), 10)), idp{federation: f, name: name, scopes: slices.Clone(scopes)}
+	provider := &saml.IdentityProvider{
+		Signer: at.keys.Key, Certificate: at.keys.Cert, SignatureMethod: dsig.RSASHA256SignatureMethod, Clock: clock.ForSAML(f.Now),
+		MetadataURL: at.url, SSOURL: at.url, ServiceProviderProvider: metadata.ServiceProviders(f), SessionProvider: home, AssertionMaker: home,
+		OnError: func(w http.ResponseWriter, _ *http.Request, status int, err error) {
+			http.Error(w, "IdP: "+err.Error(), status)
+		},
+	}
+	provider.MetadataURL.Path, provider.SSOURL.Path = "/idp", "/sso"
+	for _, scope := range scopes {
+		provider.MetadataScopes = append(provider.MetadataScopes, saml.ShibbolethScope{Value: scope})
+	}
+	at.serve(provider.Handler())
+	entity := lasting(provider.Metadata())
+	entity.Organization = &saml.Organization{
+		OrganizationNames:        []saml.LocalizedName{{Lang: "en", Value: name}},
+		OrganizationDisplayNames: []saml.LocalizedName{{Lang: "en", Value: name}},
+		OrganizationURLs:         []saml.LocalizedURI{{Lang: "en", Value: at.url.String()}},
+	}
+	f.Add(entity)
+	return entity.EntityID
+}
+
+// AddUsers lists accounts on the page of every IdP, for a real browser. A
+// [Browser] needs none.
+func (f *Federation) AddUsers(users ...User) {
+	if f.made() {
+		f.mu.Lock()
+		defer f.mu.Unlock()
+		f.listed = append(f.listed, users...)
+	}
+}
+
+// invite gives user an account for one login.
+func (f *Federation) invite(user User) (account string, done func()) {
+	f.mu.Lock()
+	defer f.mu.Unlock()
+	account = rand.Text()
+	f.guests[account] = user
+	return account, func() {
+		f.mu.Lock()
+		defer f.mu.Unlock()
+		delete(f.guests, account)
+	}
+}
+
+// account returns the user that r logs in as, or else the accounts to offer.
+func (f *Federation) account(r *http.Request) (user User, ok bool, listed []User) {
+	name := r.PostFormValue("account")
+	f.mu.Lock()
+	defer f.mu.Unlock()
+	if i := slices.IndexFunc(f.listed, func(u User) bool { return u.Name == name }); i >= 0 && r.PostForm.Has("account") {
+		return f.listed[i], true, nil
+	}
+	user, ok = f.guests[name]
+	return user, ok, f.listed
+}
+
+var accountsPage = template.Must(template.New("").Parse(`<!DOCTYPE html>
+<html lang="en"><meta charset="utf-8"><meta name="viewport" content="width=device-width"><title>{{.Name}}</title>
+<style>body { font: 16px/1.5 system-ui, sans-serif; max-width: 34em; margin: 3em auto } button { font: inherit; padding: .4em 1em; min-width: 10em }</style>
+<h1>{{.Name}}: pick an account</h1>
+<form method="post" action="/sso">
+<input type="hidden" name="SAMLRequest" value="{{.Request}}"><input type="hidden" name="RelayState" value="{{.RelayState}}">
+{{range .Users}}<p><button name="account" value="{{.Name}}">{{.Name}}</button></p>
+{{end}}</form>`))
+
+// GetSession implements saml.SessionProvider. The IdP keeps no session.
+func (i idp) GetSession(w http.ResponseWriter, r *http.Request, req *saml.IdpAuthnRequest) *saml.Session {
+	user, ok, listed := i.federation.account(r)
+	if !ok {
+		_ = accountsPage.Execute(w, struct { // it fails only when the browser has gone
+			Name, Request, RelayState string
+			Users                     []User
+		}{Name: i.name, Request: base64.StdEncoding.EncodeToString(req.RequestBuffer), RelayState: req.RelayState, Users: listed})
+		return nil
+	}
+	session := &saml.Session{NameID: rand.Text(), CreateTime: req.Now, CustomAttributes: slices.Concat(
+		attribute(attr.EPSA, user.EPSA), attribute(attr.Assurance, user.Assurance), user.Attributes)}
+	if user.Name != "" && len(i.scopes) > 0 {
+		session.SubjectID = user.Name + "@" + i.scopes[0]
+	}
+	return session
+}
+
+// MakeAssertion implements saml.AssertionMaker.
+func (i idp) MakeAssertion(req *saml.IdpAuthnRequest, session *saml.Session) error {
+	if err := (saml.DefaultAssertionMaker{}).MakeAssertion(req, session); err != nil {
+		return err
+	}
+	if user, _, _ := i.federation.account(req.HTTPRequest); user.Edit != nil {
+		return user.Edit(req)
+	}
+	return nil
+}
+
+func attribute(id attr.ID, values []string) []saml.Attribute {
+	if len(values) == 0 {
+		return nil
+	}
+	a := saml.Attribute{Name: id.Names().OID, FriendlyName: id.Names().Short, NameFormat: attr.URIFormat}
+	for _, v := range values {
+		a.Values = append(a.Values, saml.AttributeValue{Type: "xs:string", Value: v})
+	}
+	return []saml.Attribute{a}
+}
