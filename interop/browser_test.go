@@ -1,39 +1,172 @@
 package interop
 
 import (
+	"bufio"
 	"context"
 	"flag"
+	"fmt"
+	"html"
+	"log/slog"
+	"net/http"
 	"os"
+	"os/exec"
+	"path/filepath"
+	"regexp"
 	"testing"
 	"time"
 
 	"github.com/chromedp/chromedp"
+	"github.com/crewjam/saml"
+	"github.com/crewjam/saml/samlsp"
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
 
-	"github.com/affilmap/affilmap/internal/demo"
+	"github.com/affilmap/affilmap/examples/proxy"
+	"github.com/affilmap/affilmap/examples/service"
+	"github.com/affilmap/affilmap/freshness"
+	"github.com/affilmap/affilmap/identifier"
 	"github.com/affilmap/affilmap/internal/need"
+	"github.com/affilmap/affilmap/samlmap"
+	"github.com/affilmap/affilmap/samlmap/sso"
+	"github.com/affilmap/affilmap/samlmap/ssotest"
 )
 
-var screenshot = flag.String("screenshot", "", "write the demo's last page to this PNG file")
+var screenshots = flag.String("screenshots", "", "write pictures of the pages into this folder")
+
+// A tab is one of a Chromium that reaches loopback alone.
+type tab struct {
+	t   *testing.T
+	ctx context.Context
+}
+
+func chromium(t *testing.T, width int) tab {
+	t.Helper()
+	ctx, cancel := context.WithTimeout(t.Context(), 3*time.Minute)
+	t.Cleanup(cancel)
+	ctx, cancel = chromedp.NewExecAllocator(ctx, append(chromedp.DefaultExecAllocatorOptions[:],
+		chromedp.ExecPath(need.Command(t, "chromium")), chromedp.WindowSize(width, 600), chromedp.DisableGPU, chromedp.IgnoreCertErrors,
+		chromedp.Flag("disable-quic", true), chromedp.Flag("disable-component-update", true), chromedp.Flag("no-proxy-server", true),
+		// Without this, a cookie that sets no SameSite gets two minutes of grace.
+		chromedp.Flag("enable-features", "SameSiteDefaultChecksMethodRigorously"),
+		chromedp.Flag("host-resolver-rules", "MAP *.test 127.0.0.1, MAP * ~NOTFOUND, EXCLUDE 127.0.0.1"))...)
+	t.Cleanup(cancel)
+	return tab{t: t, ctx: ctx}.another()
+}
+
+func (b tab) another() tab {
+	ctx, cancel := chromedp.NewContext(b.ctx)
+	b.t.Cleanup(cancel)
+	return tab{t: b.t, ctx: ctx}
+}
+
+func (b tab) open(address string) {
+	require.NoError(b.t, chromedp.Do(b.ctx, chromedp.Navigate(address)))
+}
+
+func (b tab) click(selector string) {
+	require.NoError(b.t, chromedp.Do(b.ctx, chromedp.Click(chromedp.CSS(selector))), selector)
+}
+
+func (b tab) pick(value string) { b.click(`button[value="` + value + `"]`) }
+
+func (b tab) text(selector chromedp.CSS) string {
+	text, err := chromedp.Run(b.ctx, chromedp.Text(selector))
+	require.NoError(b.t, err, selector)
+	return text
+}
+
+func (b tab) evaluate(script string) string {
+	result, err := chromedp.Run(b.ctx, chromedp.Evaluate[string](script))
+	require.NoError(b.t, err)
+	return result
+}
+
+func (b tab) picture(name string) {
+	if *screenshots != "" {
+		png, err := chromedp.Run(b.ctx, chromedp.FullScreenshot(100))
+		require.NoError(b.t, err)
+		require.NoError(b.t, os.WriteFile(filepath.Join(*screenshots, name+".png"), png, 0o600))
+	}
+}
+
+func TestThreeSitesInChromium(t *testing.T) {
+	fed := ssotest.NewTLS()
+	defer fed.Close()
+	uni, lab := fed.AddIdP("Universität Zürich", "uni.example"), fed.AddIdP("Zurich Lab <b>", "lab.example")
+	entity, err := fed.Lookup(t.Context(), lab)
+	require.NoError(t, err)
+	postOnly, err := entity.Descriptor()
+	require.NoError(t, err)
+	role := &postOnly.IDPSSODescriptors[0]
+	role.SingleSignOnServices = []saml.Endpoint{{Binding: saml.HTTPPostBinding, Location: role.SingleSignOnServices[0].Location}}
+	fed.Add(postOnly)
+	fed.AddUsers(ssotest.User{Name: "ada", EPSA: []string{"faculty@uni.example", "faculty@lab.example"}, Assurance: []string{freshness.RAFDay}})
+
+	mapper, err := samlmap.New(samlmap.Config{Metadata: fed, Now: fed.Now, Community: samlmap.Community{Scopes: []string{"community.example"}}})
+	require.NoError(t, err)
+	opts, outcomes := fed.ProxyOptions(mapper), make(chan sso.Outcome, 10)
+	opts.Logger, opts.OnOutcome = slog.New(slog.DiscardHandler), func(_ context.Context, o sso.Outcome) { outcomes <- o }
+	handler, err := proxy.New(opts, func(context.Context, identifier.ID) (sso.User, bool, error) { return sso.User{}, false, nil })
+	require.NoError(t, err)
+	require.NoError(t, fed.Serve(handler))
+	serviceOpts := fed.ServiceOptions()
+	pages, err := service.New(serviceOpts, http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
+		fmt.Fprintf(w, `<!DOCTYPE html><p id="page">%s`, html.EscapeString(r.URL.Path+" "+samlsp.AttributeFromContext(r.Context(), "voPersonExternalAffiliation")))
+	}))
+	require.NoError(t, err)
+	mux := http.NewServeMux()
+	mux.Handle("/favicon.ico", http.NotFoundHandler())
+	mux.Handle("/", pages)
+	fed.ServeService(mux)
+	address := serviceOpts.URL.String()
+
+	// Three tabs are at an IdP at once.
+	one := chromium(t, 760)
+	one.open(address + "/one")
+	require.NoError(t, chromedp.Do(one.ctx, chromedp.SendKeys(chromedp.CSS("#q"), "zurich\n"), chromedp.WaitVisible(chromedp.CSS(`#q[value="zurich"]`))))
+	assert.Contains(t, one.text("ul"), "Zurich Lab <b>")
+	one.picture("discovery")
+	one.pick(uni)
+	two, late := one.another(), one.another()
+	for _, b := range []tab{two, late} {
+		b.open(address + "/two")
+		b.pick(lab)
+		assert.Equal(t, "ada", b.text(`button[value="ada"]`))
+	}
+	one.pick("ada")
+	assert.Equal(t, "/one faculty@uni.example", one.text("#page"))
+	two.pick("ada")
+	assert.Equal(t, "/two faculty@lab.example", two.text("#page"))
+
+	late.evaluate(`document.querySelector("[name=RelayState]").value = "LOST"`)
+	late.pick("ada")
+	assert.Contains(t, late.text("#advice"), "go back to the service")
+	late.picture("error")
+
+	fed.Advance(2 * time.Hour) // past the service's session, within the proxy's
+	one.open(address + "/three")
+	assert.Equal(t, "/three faculty@lab.example", one.text("#page"))
+	assert.Equal(t, []sso.Outcome{"login", "login", "no-cookie", "session"}, []sso.Outcome{<-outcomes, <-outcomes, <-outcomes, <-outcomes})
+}
+
+// startDemo runs "make demo-web", and returns the address that it prints.
+func startDemo(t *testing.T) string {
+	t.Helper()
+	program := filepath.Join(t.TempDir(), "demo")
+	_, err := run(t, nil, "LANG=C", "go", "build", "-C", "..", "-o", program, "./examples/demo")
+	require.NoError(t, err)
+	cmd := exec.CommandContext(t.Context(), program, "-web")
+	out, err := cmd.StdoutPipe()
+	require.NoError(t, err)
+	require.NoError(t, cmd.Start())
+	t.Cleanup(func() { _ = cmd.Wait() }) // the test's context has stopped it
+	line, err := bufio.NewReader(out).ReadString('\n')
+	require.NoError(t, err)
+	return regexp.MustCompile(`http://\S+`).FindString(line)
+}
 
 func TestDemoInChromium(t *testing.T) {
-	d := start(t, demo.Options{})
-	ctx, cancel := context.WithTimeout(t.Context(), 3*time.Minute)
-	defer cancel()
-	ctx, cancel = chromedp.NewExecAllocator(ctx, append(chromedp.DefaultExecAllocatorOptions[:],
-		chromedp.ExecPath(need.Command(t, "chromium")), chromedp.WindowSize(1280, 800), chromedp.DisableGPU,
-		chromedp.Flag("disable-quic", true), chromedp.Flag("disable-component-update", true), chromedp.Flag("no-proxy-server", true),
-		chromedp.Flag("host-resolver-rules", "MAP * ~NOTFOUND, EXCLUDE 127.0.0.1"))...)
-	defer cancel()
-	ctx, cancel = chromedp.NewContext(ctx)
-	defer cancel()
-
-	text := func(selector chromedp.CSS) string {
-		text, err := chromedp.Run(ctx, chromedp.Text(selector))
-		require.NoError(t, err)
-		return text
-	}
+	address, b := startDemo(t), chromium(t, 1280)
 	const markup = `<img src=x onerror="document.title='injected'">`
 	for _, tt := range []struct{ user, verdict, decision, received string }{
 		{"fresh", "Yes. Home window: 1d. Community window: 1d.", "accepted", "student@example.org"},
@@ -43,25 +176,15 @@ func TestDemoInChromium(t *testing.T) {
 		{"no-member", "No. Home window: 1d. Community window: none.", "accepted", "affiliate@example.org"},
 		{"markup", "Yes.", markup, "staff@community.example"},
 	} {
-		require.NoError(t, chromedp.Do(ctx,
-			chromedp.Navigate(d.ServiceURL),
-			chromedp.Click(chromedp.CSS("#login")),
-			chromedp.Click(chromedp.CSS(`button[value="`+d.HomeIdP+`"]`)),
-			chromedp.Click(chromedp.CSS(`button[value="`+tt.user+`"]`)),
-			chromedp.WaitVisible(chromedp.CSS("#received")),
-		), tt.user)
-		assert.Contains(t, text("#verdict"), tt.verdict, tt.user)
-		assert.Contains(t, text("#accepted"), tt.decision, tt.user)
-		assert.Contains(t, text("#received"), tt.received, tt.user)
-		assert.NotContains(t, text("#received"), "other.test")
-		page, err := chromedp.Run(ctx, chromedp.Evaluate[string]("`${document.title}, ${document.images.length} images`"))
-		require.NoError(t, err)
-		assert.Equal(t, "affilmap demo, 0 images", page)
+		b.open(address)
+		b.click("#login")
+		b.click("li:first-child button") // Example University
+		b.pick(tt.user)
+		assert.Contains(t, b.text("#received"), tt.received, tt.user)
+		assert.NotContains(t, b.text("#received"), "other.test")
+		assert.Contains(t, b.text("#verdict"), tt.verdict, tt.user)
+		assert.Contains(t, b.text("#accepted"), tt.decision, tt.user)
+		assert.Equal(t, "affilmap demo, 0 images", b.evaluate("`${document.title}, ${document.images.length} images`"))
 	}
-
-	if *screenshot != "" {
-		png, err := chromedp.Run(ctx, chromedp.FullScreenshot(100))
-		require.NoError(t, err)
-		require.NoError(t, os.WriteFile(*screenshot, png, 0o600))
-	}
+	b.picture("demo")
 }

@@ -10,33 +10,8 @@ import (
 
 	"github.com/stretchr/testify/require"
 
-	"github.com/affilmap/affilmap/internal/demo"
 	"github.com/affilmap/affilmap/internal/need"
 )
-
-func start(t *testing.T, opts demo.Options) *demo.Demo {
-	t.Helper()
-	d, err := demo.Start(t.Context(), opts)
-	require.NoError(t, err)
-	t.Cleanup(d.Close)
-	return d
-}
-
-// response logs a user in, and returns the Response that the proxy sent.
-func response(t *testing.T, d *demo.Demo, user string) []byte {
-	t.Helper()
-	b := d.NewBrowser()
-	_, err := b.Login(t.Context(), d.HomeIdP, user)
-	require.NoError(t, err)
-	return b.Response
-}
-
-func get(t *testing.T, d *demo.Demo, address string) []byte {
-	t.Helper()
-	page, err := d.NewBrowser().Get(t.Context(), address)
-	require.NoError(t, err)
-	return page.Body
-}
 
 func write(t *testing.T, dir, name string, data []byte) string {
 	t.Helper()

@@ -2,7 +2,6 @@ package interop
 
 import (
 	"fmt"
-	"log/slog"
 	"net/http"
 	"runtime"
 	"slices"
@@ -15,26 +14,26 @@ import (
 	"golang.org/x/sync/errgroup"
 
 	"github.com/affilmap/affilmap/freshness"
-	"github.com/affilmap/affilmap/internal/demo"
+	"github.com/affilmap/affilmap/samlmap/ssotest"
 )
 
 // numbered returns a user whose values are the bits of n, so that no two are
 // alike, and what the service must read.
-func numbered(n int) (demo.User, string) {
-	user := demo.User{Name: fmt.Sprint("user", n), EPSA: []string{"member@example.org", "member@other.test"}, Community: []string{"member"}}
+func numbered(n int) (account, string) {
+	user := account{User: ssotest.User{Name: fmt.Sprint("user", n), EPSA: []string{"member@example.org", "member@other.test"}}, community: []string{"member"}}
 	home, community := []string{"member@example.org"}, []string{"member@community.example"}
 	for bit, kind := range []string{"affiliate", "alum", "employee", "faculty", "library-walk-in", "staff", "student"} {
 		if n>>bit&1 == 1 {
 			user.EPSA, home = append(user.EPSA, kind+"@example.org"), append(home, kind+"@example.org")
 		}
 		if n>>(7+bit)&1 == 1 {
-			user.Community, community = append(user.Community, kind), append(community, kind+"@community.example")
+			user.community, community = append(user.community, kind), append(community, kind+"@community.example")
 		}
 	}
 	user.Assurance = [][]string{nil, {freshness.RAFMonth}, {freshness.RAFDay}}[n%3]
 	slices.Sort(home)
 	slices.Sort(community)
-	return user, fmt.Sprintf("{%s %s} {%s 1d}", home, []string{"none", "1m", "1d"}[n%3], community)
+	return user, fmt.Sprintf("%s %s %s 1d", home, []string{"none", "1m", "1d"}[n%3], community)
 }
 
 // An unreliable federation fails in four ways, and then answers once.
@@ -76,15 +75,15 @@ func footprint() (goroutines int, heap uint64) {
 
 func TestLoad(t *testing.T) {
 	const logins, atOnce = 2000, 50
-	users, want := make([]demo.User, logins), make([]string, logins)
+	users, want := make([]account, logins), make([]string, logins)
 	for n := range users {
 		users[n], want[n] = numbered(n)
 	}
 	var federation unreliable
-	d := start(t, demo.Options{Users: users, Replicas: 2, Refresh: "100ms", Federation: federation.wrap, Logger: slog.New(slog.DiscardHandler)})
+	d := start(t, setup{accounts: users, replicas: 2, refresh: "100ms", feed: federation.wrap})
 	login := func(n int) error {
-		got, err := d.NewBrowser().Login(t.Context(), d.HomeIdP, users[n].Name)
-		if summary := fmt.Sprint(got.Home, got.Community); err == nil && summary != want[n] {
+		got, err := d.NewBrowser().Login(t.Context(), d.home, users[n].User)
+		if summary := summarize(got.Received); err == nil && summary != want[n] {
 			return fmt.Errorf("%s got %s, want %s", users[n].Name, summary, want[n])
 		}
 		return err
@@ -122,5 +121,5 @@ func TestLoad(t *testing.T) {
 	assert.Positive(t, good)
 	assert.GreaterOrEqual(t, failed, int64(4))
 	assert.LessOrEqual(t, goroutinesAfter, goroutinesBefore)
-	assert.Less(t, heapAfter, heapBefore+1_000_000, "that would be 500 bytes kept for each login")
+	assert.Less(t, heapAfter, heapBefore+1_000_000, "that would be 500 bytes kept for each login, of which the replay cache has some")
 }

@@ -3,6 +3,8 @@ package interop
 import (
 	"crypto"
 	"encoding/json"
+	"errors"
+	"fmt"
 	"net/http"
 	"net/http/httptest"
 	"testing"
@@ -16,7 +18,7 @@ import (
 	"github.com/stretchr/testify/require"
 	"golang.org/x/oauth2"
 
-	"github.com/affilmap/affilmap/internal/demo"
+	"github.com/affilmap/affilmap/internal/signer"
 	"github.com/affilmap/affilmap/metadata"
 	"github.com/affilmap/affilmap/samlmap"
 )
@@ -42,20 +44,21 @@ func startProvider(t *testing.T, key crypto.PublicKey, userInfo func(user string
 }
 
 func TestGoOIDCReadsWhatSAMLCarries(t *testing.T) {
-	d := start(t, demo.Options{})
-	mapper, released := d.Policies[0].Mapper, map[string]map[string]any{}
-	for _, user := range demo.Users() {
-		login, err := mapper.Accept(t.Context(), &saml.Assertion{
-			Issuer: saml.Issuer{Value: d.HomeIdP}, IssueInstant: time.Now(), AttributeStatements: []saml.AttributeStatement{{Attributes: user.Attributes()}},
-		})
+	d := start(t, setup{})
+	released := map[string]map[string]any{}
+	for _, user := range accounts() {
+		var sent *saml.Assertion
+		user.Edit = func(req *saml.IdpAuthnRequest) error { sent = req.Assertion; return nil }
+		d.login(t, user)
+		login, err := d.opts.Mapper.Accept(t.Context(), sent)
 		require.NoError(t, err)
 		released[user.Name] = map[string]any{"sub": user.Name}
-		for name, values := range mapper.Release(t.Context(), login, samlmap.Membership{Community: user.Community}, samlmap.Service{ID: "client"}).Claims() {
+		for name, values := range d.opts.Mapper.Release(t.Context(), login, samlmap.Membership{Community: user.community}, samlmap.Service{ID: "client"}).Claims() {
 			released[user.Name][name] = values
 		}
 	}
-	op := startProvider(t, d.ProxyKeys.Key.Public(), func(user string) map[string]any { return released[user] })
-	signer, err := jose.NewSigner(jose.SigningKey{Algorithm: jose.RS256, Key: d.ProxyKeys.Key}, nil)
+	op := startProvider(t, d.opts.Key.Public(), func(user string) map[string]any { return released[user] })
+	key, err := jose.NewSigner(jose.SigningKey{Algorithm: jose.RS256, Key: d.opts.Key}, nil)
 	require.NoError(t, err)
 
 	provider, err := oidc.NewProvider(t.Context(), op.URL)
@@ -64,14 +67,14 @@ func TestGoOIDCReadsWhatSAMLCarries(t *testing.T) {
 	require.NoError(t, err)
 	receiver := samlmap.Receiver{Proxy: op.URL, Metadata: scopes}
 
-	for user, claims := range released {
-		raw, err := jwt.Signed(signer).Claims(claims).Claims(jwt.Claims{
+	for _, user := range accounts() {
+		raw, err := jwt.Signed(key).Claims(released[user.Name]).Claims(jwt.Claims{
 			Issuer: op.URL, Audience: []string{"client"}, IssuedAt: jwt.NewNumericDate(time.Now()), Expiry: jwt.NewNumericDate(time.Now().Add(time.Hour)),
 		}).Serialize()
 		require.NoError(t, err)
 		token, err := provider.Verifier(&oidc.Config{ClientID: "client"}).Verify(t.Context(), raw)
 		require.NoError(t, err)
-		info, err := provider.UserInfo(t.Context(), oauth2.StaticTokenSource(&oauth2.Token{AccessToken: user}))
+		info, err := provider.UserInfo(t.Context(), oauth2.StaticTokenSource(&oauth2.Token{AccessToken: user.Name}))
 		require.NoError(t, err)
 
 		var fromToken, fromUserInfo map[string]any
@@ -79,14 +82,52 @@ func TestGoOIDCReadsWhatSAMLCarries(t *testing.T) {
 		require.NoError(t, info.Claims(&fromUserInfo))
 		fromUserInfo["iss"], fromUserInfo["iat"] = token.Issuer, token.IssuedAt.Unix()
 
-		overSAML, err := d.NewBrowser().Login(t.Context(), d.HomeIdP, user)
-		require.NoError(t, err)
-		require.NotEmpty(t, overSAML.Received)
+		overSAML := d.login(t, user)
 		for _, claims := range []map[string]any{fromToken, fromUserInfo} {
 			got, err := receiver.ReceiveClaims(t.Context(), claims)
 			require.NoError(t, err)
-			assert.Equal(t, overSAML.Home, demo.Summarize(got.Home), user)
-			assert.Equal(t, overSAML.Community, demo.Summarize(got.Community), user)
+			assert.Equal(t, summarize(overSAML.Received), summarize(got), user.Name)
+		}
+	}
+}
+
+// go-oidc reads the last of the keys that encoding/json takes for "iss".
+func TestOneProviderCannotSpeakAsAnother(t *testing.T) {
+	keys, err := signer.New()
+	require.NoError(t, err)
+	op := startProvider(t, keys.Key.Public(), nil)
+	provider, err := oidc.NewProvider(t.Context(), op.URL)
+	require.NoError(t, err)
+	const victim = "https://victim.example"
+	scopes, err := metadata.Local(map[string][]string{op.URL: {"other.test"}, victim: {"example.org"}})
+	require.NoError(t, err)
+	mapper, err := samlmap.New(samlmap.Config{Metadata: scopes, Community: samlmap.Community{Scopes: []string{"community.example"}}})
+	require.NoError(t, err)
+	receiver := samlmap.Receiver{Proxy: victim, Metadata: scopes}
+	key, err := jose.NewSigner(jose.SigningKey{Algorithm: jose.RS256, Key: keys.Key}, nil)
+	require.NoError(t, err)
+
+	for _, spelling := range []string{"ISS", "Iss", "i\u017fs", `\u0049ss`} {
+		signed, err := key.Sign(fmt.Appendf(nil, `{"iss": %q, "%s": %q, "sub": "1", "aud": "client", "exp": %d, "eduperson_scoped_affiliation": ["faculty@example.org"]}`,
+			victim, spelling, op.URL, time.Now().Add(time.Hour).Unix()))
+		require.NoError(t, err)
+		raw, err := signed.CompactSerialize()
+		require.NoError(t, err)
+		token, err := provider.Verifier(&oidc.Config{ClientID: "client"}).Verify(t.Context(), raw)
+		require.NoError(t, err, "go-oidc takes it as the signer's")
+		var claims map[string]any
+		var text json.RawMessage
+		require.NoError(t, errors.Join(token.Claims(&claims), token.Claims(&text)))
+
+		var errs [6]error
+		_, errs[0] = mapper.AcceptClaims(t.Context(), claims)
+		_, errs[1] = mapper.AcceptJSON(t.Context(), text)
+		_, errs[2] = mapper.IdentifyClaims(t.Context(), claims)
+		_, errs[3] = mapper.IdentifyJSON(t.Context(), text)
+		_, errs[4] = receiver.ReceiveClaims(t.Context(), claims)
+		_, errs[5] = receiver.IdentifyClaims(t.Context(), claims)
+		for _, err := range errs {
+			require.ErrorContains(t, err, "twice", spelling)
 		}
 	}
 }

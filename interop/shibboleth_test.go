@@ -15,7 +15,6 @@ import (
 
 	"github.com/affilmap/affilmap/affiliation"
 	"github.com/affilmap/affilmap/freshness"
-	"github.com/affilmap/affilmap/internal/demo"
 	"github.com/affilmap/affilmap/internal/need"
 	"github.com/affilmap/affilmap/metadata"
 )
@@ -70,9 +69,9 @@ func alone(t *testing.T, el *etree.Element) []byte {
 }
 
 func TestShibbolethAsTheService(t *testing.T) {
-	d := start(t, demo.Options{})
-	served := get(t, d, d.ProxyURL+"/idp")
-	assertion := alone(t, parse(t, response(t, d, "foreign-scope")).FindElement("//Assertion"))
+	d := start(t, setup{})
+	served := d.get(t, "/idp")
+	assertion := alone(t, parse(t, d.login(t, foreignScope()).Response).FindElement("//Assertion"))
 	community := []string{"member@community.example"}
 	assert.Equal(t, map[string][]string{"affiliation": community}, resolve(t, served, assertion, stockMap))
 

@@ -5,7 +5,6 @@ import (
 	"context"
 	"encoding/base64"
 	"encoding/xml"
-	"fmt"
 	"io"
 	"net"
 	"net/http"
@@ -19,7 +18,6 @@ import (
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
 
-	"github.com/affilmap/affilmap/internal/demo"
 	"github.com/affilmap/affilmap/internal/need"
 	"github.com/affilmap/affilmap/internal/signer"
 )
@@ -82,21 +80,21 @@ func TestSimpleSAMLphpAsTheHomeIdP(t *testing.T) {
 	for names, epsa := range map[string]string{"oid": "urn:oid:1.3.6.1.4.1.5923.1.1.1.9", "short": "eduPersonScopedAffiliation"} {
 		t.Run(names, func(t *testing.T) {
 			idp, dir := startSimpleSAMLphp(t, names)
-			d := start(t, demo.Options{OtherIdPs: []*saml.EntityDescriptor{idp}})
-			write(t, dir, "services.xml", get(t, d, d.ProxyURL+"/sp"))
+			d := start(t, setup{idps: []*saml.EntityDescriptor{idp}})
+			write(t, dir, "services.xml", d.get(t, "/sp"))
 
 			var sent []byte
 			b := d.NewBrowser()
 			b.BeforeSubmit = func(action *url.URL, fields url.Values) {
-				if action.String() == d.ProxyURL+"/acs" {
+				if action.String() == d.opts.URL+"/acs" {
 					sent, _ = base64.StdEncoding.DecodeString(fields.Get("SAMLResponse"))
 				}
 			}
-			got, err := b.Login(t.Context(), idp.EntityID, "foreign-scope")
+			got, err := b.Login(t.Context(), idp.EntityID, foreignScope().User)
 			require.NoError(t, err)
 			assert.Contains(t, string(sent), `Attribute Name="`+epsa+`"`)
-			assert.Equal(t, "{[member@example.org staff@example.org] 1m} {[member@community.example] 1d}", fmt.Sprint(got.Home, got.Community))
-			assert.Contains(t, fmt.Sprint(got.Accepted), "faculty@other.test false scope-not-allowed")
+			assert.Equal(t, "[member@example.org staff@example.org] 1m [member@community.example] 1d", summarize(got.Received))
+			assert.Contains(t, string(sent), "faculty@other.test")
 		})
 	}
 }

@@ -1,5 +1,5 @@
 // Command bench is the metadata half of "make bench": it times affilmap,
-// xmlsec1 and crewjam/saml on one aggregate. It needs xmlsec1 and GNU time.
+// xmlsec1 and crewjam/saml on one aggregate, or affilmap on forged ones. It needs xmlsec1 and GNU time.
 package main
 
 import (
@@ -26,12 +26,16 @@ func main() {
 	aggregate := flag.String("aggregate", "", "a signed aggregate to use instead")
 	cert := flag.String("cert", "", "its certificate")
 	child := flag.Bool("crewjam", false, "only load -aggregate with crewjam/saml")
+	forged := flag.Bool("forged", false, "measure the refusal of forged documents, which takes 2 GB of disk")
 	flag.Parse()
-	if *child {
+	switch {
+	case *child:
 		fatalIf(loadWithCrewjam(*aggregate, *cert))
-		return
+	case *forged:
+		fatalIf(refusals(context.Background(), *affilmap))
+	default:
+		fatalIf(compare(context.Background(), *affilmap, *count, *aggregate, *cert))
 	}
-	fatalIf(compare(context.Background(), *affilmap, *count, *aggregate, *cert))
 }
 
 func fatalIf(err error) {
@@ -52,19 +56,23 @@ func loadWithCrewjam(aggregate, cert string) error {
 	return xml.Unmarshal(data, new(saml.EntitiesDescriptor))
 }
 
-type timing struct{ wall, cpu, peakMB float64 }
+type timing struct {
+	wall, cpu, peakMB float64
+	said              string // its first line on standard error
+}
 
 func measure(ctx context.Context, args ...string) (s timing, err error) {
 	var stderr strings.Builder
 	cmd := exec.CommandContext(ctx, "time", append([]string{"-f", "%e %U %S %M"}, args...)...) //nolint:gosec // the developer's own command line
 	cmd.Stderr = &stderr
-	if err := cmd.Run(); err != nil {
-		return s, fmt.Errorf("%s: %w: %s", args[0], err, &stderr)
-	}
+	failed := cmd.Run()
 	lines := strings.Split(strings.TrimSpace(stderr.String()), "\n")
 	var user, system, kib float64
 	_, err = fmt.Sscan(lines[len(lines)-1], &s.wall, &user, &system, &kib)
-	s.cpu, s.peakMB = user+system, kib*1024/1e6
+	s.cpu, s.peakMB, s.said = user+system, kib*1024/1e6, lines[0]
+	if failed != nil {
+		return s, fmt.Errorf("%s: %w: %.2000s", args[0], failed, &stderr)
+	}
 	return s, err
 }
 
