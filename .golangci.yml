@@ -27,6 +27,17 @@ linters:
         values-stand-alone:
           files: ["**/affiliation/*.go", "**/freshness/*.go", "**/identifier/*.go", "!$test"]
           allow: [$gostd, github.com/affilmap/affilmap/affiliation, github.com/affilmap/affilmap/internal/ascii]
+        deciding-knows-no-http:
+          files: ["**/samlmap/*.go", "**/samlmap/conformance/*.go", "!$test"]
+          deny:
+            - pkg: net/http
+            - pkg: github.com/affilmap/affilmap/samlmap/sso
+        internal-is-the-ground:
+          files: ["${base-path}/internal/**"]
+          deny:
+            - pkg: github.com/affilmap/affilmap/metadata
+            - pkg: github.com/affilmap/affilmap/samlmap
+            - pkg: github.com/affilmap/affilmap/config
         examples-use-the-public-api:
           files: ["**/examples/**"]
           deny:
@@ -49,7 +60,7 @@ linters:
     presets: [std-error-handling]
     rules:
       - path: _test\.go
-        text: G204 # these tests are there to run other people's programs
+        text: G204|G124 # tests run other people's programs, and forge cookies
 formatters:
   enable: [gofmt, goimports]
 issues:

@@ -73,7 +73,7 @@ func Load(path string, opts Options) (*Policy, error) {
 	if d.values > maxValues {
 		return nil, fmt.Errorf("%s: the policy has more than the limit of 1,000,000 values", path)
 	}
-	for i := range sources {
+	for i := 0; i < len(sources) && !d.givenUp(); i++ {
 		sources[i].prepare(&d, dir, opts)
 	}
 	// Checked before any source starts, so that a bad policy fetches nothing.

@@ -230,3 +230,11 @@ services:
 	assert.Equal(t, []string{"line 5: upstreams[1].issuer", "line 10: services[1].id", "line 7: upstreams[3].registration_authority"},
 		regexp.MustCompile(`line \d+: [^:]+`).FindAllString(log.String(), -1))
 }
+
+func TestMistakesAreNotCollectedWithoutEnd(t *testing.T) {
+	for _, text := range []string{"services: [" + strings.Repeat("a,", 20_000) + "]", "community: {scopes: [" + strings.Repeat(`"@",`, 20_000) + "]}"} {
+		found := strings.Split(mistakes(t, text), "\n")
+		assert.Len(t, found, 101)
+		assert.Contains(t, found[100], "and thousands more mistakes")
+	}
+}

@@ -23,7 +23,7 @@ func (d *decoder) policy(root node) (cfg samlmap.Config, sources []source) {
 			"entity_id": text(d, &cfg.Identity.EntityID),
 			"accept":    list(d, &cfg.Identity.Accept, text),
 		}),
-		"metadata":  list(d, &sources, sourceKeys),
+		"metadata":  d.atMost(10_000, list(d, &sources, sourceKeys)),
 		"upstreams": list(d, &cfg.Upstreams, upstreamKeys),
 		"release":   text(d, &cfg.Release),
 		"services":  list(d, &cfg.Services, serviceKeys),

@@ -18,8 +18,12 @@ type mistake struct {
 	unread bool
 }
 
+func (d *decoder) givenUp() bool { return len(d.mistakes) >= field.Most }
+
 func (d *decoder) add(line int, path string, err error) {
-	d.mistakes = append(d.mistakes, mistake{line: line, path: path, err: err})
+	if !d.givenUp() {
+		d.mistakes = append(d.mistakes, mistake{line: line, path: path, err: err})
+	}
 }
 
 func (d *decoder) fail(n node, format string, args ...any) {
@@ -51,7 +55,7 @@ func (d *decoder) adopt(prefix string, err error) {
 
 func (d *decoder) report(file string) error {
 	const most = 100
-	unread := map[string]bool{}
+	unread, givenUp := map[string]bool{}, d.givenUp()
 	for _, m := range d.mistakes {
 		unread[m.path] = unread[m.path] || m.unread
 	}
@@ -69,7 +73,9 @@ func (d *decoder) report(file string) error {
 		place := strings.TrimSuffix(fmt.Sprintf("%s: line %d: %s", file, m.line, m.path), ": ")
 		errs = append(errs, fmt.Errorf("%s: %w", place, m.err))
 	}
-	if len(mistakes) > most {
+	if givenUp {
+		errs = append(errs, fmt.Errorf("%s: and thousands more mistakes", file))
+	} else if len(mistakes) > most {
 		errs = append(errs, fmt.Errorf("%s: and %d more mistakes", file, len(mistakes)-most))
 	}
 	return errors.Join(errs...)

@@ -92,6 +92,7 @@ type decoder struct {
 	lines    map[string]int // by path
 	mistakes []mistake
 	values   int
+	inAlias  bool
 }
 
 // A reader stores one value, or records why it cannot.
@@ -101,7 +102,14 @@ type keys map[string]reader
 
 // visit follows an alias, and calls read.
 func (d *decoder) visit(read reader, value *yaml.Node, path string, line int) {
-	d.lines[path] = line
+	if d.givenUp() {
+		return
+	}
+	if !d.inAlias { // what an alias repeats has the alias's line, or each repeat would cost memory
+		d.lines[path] = line
+	}
+	defer func(was bool) { d.inAlias = was }(d.inAlias)
+	d.inAlias = d.inAlias || value.Alias != nil
 	read(node{cmp.Or(value.Alias, value), path})
 }
 
@@ -116,7 +124,8 @@ func (d *decoder) spend(n node) bool {
 
 func (d *decoder) mapping(known keys) reader {
 	return func(n node) {
-		if n.empty() || !d.spend(n) {
+		isItem := strings.HasSuffix(n.path, "]") // which cannot be left empty
+		if n.empty() && !isItem || !d.spend(n) {
 			return
 		}
 		names := slices.Sorted(maps.Keys(known))
@@ -162,9 +171,20 @@ func list[T any](d *decoder, into *[]T, item func(*decoder, *T) reader) reader {
 			d.fail(n, `want a list: write [a, b], or start each item with "- "`)
 		default:
 			*into = make([]T, len(n.Content))
-			for i, value := range n.Content {
-				d.visit(item(d, &(*into)[i]), value, field.Item(n.path, i), value.Line)
+			for i := 0; i < len(n.Content) && !d.givenUp(); i++ {
+				d.visit(item(d, &(*into)[i]), n.Content[i], field.Item(n.path, i), n.Content[i].Line)
 			}
 		}
+	}
+}
+
+// atMost limits a list whose items are costly.
+func (d *decoder) atMost(items int, read reader) reader {
+	return func(n node) {
+		if len(n.Content) > items {
+			d.fail(n, "has more than the limit of %d items", items)
+			return
+		}
+		read(n)
 	}
 }

@@ -53,7 +53,7 @@ func checkQualified(value string, qualifiers, longest int) error {
 	for range qualifiers {
 		qualifier, rest, _ := strings.Cut(value, "!")
 		if value = rest; !isText(qualifier, 1024) {
-			return errors.New("want an issuer, and for a persistent-id a service, each before a !")
+			return errors.New("want an issuer, and for a persistent-id a service, each with a \"!\" after it")
 		}
 	}
 	if !isText(value, longest) {

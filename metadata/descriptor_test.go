@@ -285,7 +285,7 @@ func TestEachDescriptorIsTheCallersOwnAndFollowsTheClock(t *testing.T) {
 		assert.Equal(t, string(want), string(got))
 	}
 	d := descriptorOf(t, doc, idpID)
-	assert.Same(t, &d.ContactPersons[0], d.ContactPerson)
+	assert.Same(t, &d.ContactPersons[0], d.ContactPerson) //nolint:staticcheck // crewjam still reads it
 	assert.Len(t, d.IDPSSODescriptors, 1)
 	c.advance(2 * 365 * 24 * time.Hour)
 	assert.Empty(t, descriptorOf(t, doc, idpID).IDPSSODescriptors)

@@ -67,7 +67,7 @@ func run(ctx context.Context, args []string, stdin io.Reader, stdout, stderr io.
 	switch {
 	case errors.Is(err, metadata.ErrExpired):
 		show.Line(stderr, "hint: fetch a fresh copy, or give --at to read it as of an earlier time")
-	case strings.Contains(err.Error(), "allow_weak_crypto"):
+	case strings.Contains(err.Error(), "allow_weak_crypto") && !cmd.Flags().Changed("config"):
 		show.Line(stderr, "hint: on the command line that is --allow-weak-crypto")
 	}
 	return 1

@@ -101,12 +101,12 @@ func form(step, text string, keys signer.Signer) (string, error) {
 		signed, err := keys.Sign([]byte(text))
 		return string(signed), err
 	case "encrypt":
-		data, err := xmlenc.OAEP().Encrypt(keys.Cert, []byte(assertion), nil)
-		if err != nil {
-			return "", err
-		}
-		encrypted, err := etree.NewDocumentWithRoot(data).WriteToString()
-		return strings.Replace(text, assertion, "<saml:EncryptedAssertion>"+encrypted+"</saml:EncryptedAssertion>", 1), err
+		return encrypt(text, assertion, "saml:EncryptedAssertion", keys)
+	case "encrypt-attribute":
+		return encrypt(text, regexp.MustCompile(`(?s)<saml:Attribute .*?</saml:Attribute>`).FindString(text), "saml:EncryptedAttribute", keys)
+	case "certificate":
+		return strings.Replace(text, "<SingleSignOnService", `<KeyDescriptor><KeyInfo xmlns="http://www.w3.org/2000/09/xmldsig#"><X509Data><X509Certificate>`+
+			base64.StdEncoding.EncodeToString(keys.Cert.Raw)+"</X509Certificate></X509Data></KeyInfo></KeyDescriptor><SingleSignOnService", 1), nil
 	}
 	if old, with, ok := strings.Cut(step, "=>"); ok && strings.Contains(text, old) {
 		return strings.ReplaceAll(text, old, with), nil
@@ -114,4 +114,14 @@ func form(step, text string, keys signer.Signer) (string, error) {
 		return strings.Replace(step, "{}", text, 1), nil
 	}
 	return "", &os.PathError{Op: "form", Path: step, Err: os.ErrInvalid}
+}
+
+// encrypt puts part of text into the element wrapper.
+func encrypt(text, part, wrapper string, keys signer.Signer) (string, error) {
+	data, err := xmlenc.OAEP().Encrypt(keys.Cert, []byte(part), nil)
+	if err != nil {
+		return "", err
+	}
+	encrypted, err := etree.NewDocumentWithRoot(data).WriteToString()
+	return strings.Replace(text, part, "<"+wrapper+">"+encrypted+"</"+wrapper+">", 1), err
 }

@@ -22,10 +22,10 @@ func run() error {
 	pair, keyErr := tls.LoadX509KeyPair("proxy.pem", "proxy.key")
 	secret, secretErr := os.ReadFile("cookie.key")
 	policy, policyErr := config.Load("policy.yaml", config.Options{})
-	defer policy.Close()
 	if err := errors.Join(keyErr, secretErr, policyErr); err != nil {
 		return err
 	}
+	defer policy.Close()
 	if err := policy.Ready(context.Background()); err != nil {
 		return err
 	}

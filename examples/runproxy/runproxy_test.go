@@ -189,12 +189,12 @@ func TestRunproxy(t *testing.T) {
 	require.NoError(t, err)
 	req.Header = http.Header{"Content-Type": {"application/x-www-form-urlencoded"}, "Expect": {"100-continue"}}
 	req = req.WithContext(httptrace.WithClientTrace(req.Context(), &httptrace.ClientTrace{Got100Continue: func() {
-		assert.NoError(t, r.cmd.Process.Signal(syscall.SIGTERM))
 		go func() {
+			assert.NoError(t, r.cmd.Process.Signal(syscall.SIGTERM))
 			for !strings.Contains(r.log(), "finishing the requests") && t.Context().Err() == nil {
 				time.Sleep(10 * time.Millisecond)
 			}
-			sender.Close()
+			assert.NoError(t, sender.Close())
 		}()
 	}}))
 	resp, err := r.tlsClient.Do(req)

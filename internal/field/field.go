@@ -21,9 +21,12 @@ func (e *Error) Unwrap() error { return e.Err }
 // Errors collects mistakes, so that they can be reported together.
 type Errors []*Error
 
+// Most is how many mistakes are kept. More would only cost memory.
+const Most = 10_000
+
 // Add records err at path, unless it is nil.
 func (l *Errors) Add(path string, err error) {
-	if err != nil {
+	if err != nil && len(*l) < Most {
 		*l = append(*l, &Error{path, err})
 	}
 }

@@ -29,8 +29,9 @@ const (
 	idpClose    = `</Extensions></IDPSSODescriptor></EntityDescriptor>`
 )
 
+func always(text string) func(int) string { return func(int) string { return text } }
+
 func forgeries() []forgery {
-	always := func(text string) func(int) string { return func(int) string { return text } }
 	random := rand.NewChaCha8([32]byte{})
 	noise := func(bytes int) string {
 		data := make([]byte, bytes)
@@ -88,7 +89,7 @@ func refusals(ctx context.Context, affilmap string) error {
 			return
 		}
 		s, err := measure(ctx, append([]string{affilmap}, args...)...)
-		fmt.Printf("%-34s %5.0f MB in  %6.2f s  %4.0f MB  %.90s\n", f.name, float64(f.size)/1e6, s.wall, s.peakMB, strings.ReplaceAll(s.said, input, "input"))
+		fmt.Printf("%-34s %6.1f MB in  %6.2f s  %4.0f MB  %.90s\n", f.name, float64(f.size)/1e6, s.wall, s.peakMB, strings.ReplaceAll(s.said, input, "input"))
 		if err == nil || s.peakMB == 0 || s.peakMB > budgetMB {
 			errs = append(errs, fmt.Errorf("%s: not refused within %.0f MB", f.name, budgetMB))
 		}
@@ -97,8 +98,12 @@ func refusals(ctx context.Context, affilmap string) error {
 		f.open, f.close = strings.TrimSuffix(string(signed), end)+f.open, f.close+end
 		try(f, 400, "scopes", "--cert", cert, input)
 	}
-	for _, size := range []int{8e6, 490e3} { // the second is just within the limit on marks
-		try(forgery{name: "a policy of tiny values", size: size, open: "services: [", close: "]", item: func(int) string { return "a," }}, 200, "scopes", "--config", input)
+	for _, policy := range []forgery{
+		{name: "a policy of tiny values", size: 8e6, open: "services: [", close: "]", item: always("a,")},
+		{name: "the same, just within the limits", size: 490e3, open: "services: [", close: "]", item: always("a,")},
+		{name: "a million bad values by alias", size: 7000, open: "upstreams: [&u {scopes: [" + strings.Repeat(`"@",`, 1000) + "]}", close: "]", item: always(",*u")},
+	} {
+		try(policy, 200, "scopes", "--config", input)
 	}
 	return errors.Join(errs...)
 }

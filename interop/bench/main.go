@@ -21,7 +21,7 @@ import (
 )
 
 func main() {
-	affilmap := flag.String("affilmap", "../bin/affilmap", "the command to time")
+	affilmap := flag.String("affilmap", "bin/affilmap", "the command to time")
 	count := flag.Int("entities", 10000, "the size of the aggregate to generate")
 	aggregate := flag.String("aggregate", "", "a signed aggregate to use instead")
 	cert := flag.String("cert", "", "its certificate")

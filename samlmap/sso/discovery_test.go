@@ -69,7 +69,7 @@ func TestSearch(t *testing.T) {
 	search := w.searcher()
 	for text, want := range map[string][]string{
 		"":                       {markup, "Alumni", zurich},
-		" ZURICH  univ":          {zurich},
+		"ZURICH  univ":           {zurich},
 		"zu\u0308rich":           {zurich},
 		"uni.example":            {zurich, "Alumni"},
 		"ada@cs.uni.example":     {zurich},

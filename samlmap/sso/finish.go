@@ -81,7 +81,7 @@ func (h *Home) take(ctx context.Context, sp *saml.ServiceProvider, encoded, requ
 // unsigned, so only a known code goes on, and the IdP's words go to the log.
 func statusOf(response []byte) error {
 	var parsed struct{ Status saml.Status }
-	_ = xml.Unmarshal(response, &parsed) // crewjam has read it; without details the status is still an error
+	_ = xml.Unmarshal(response, &parsed) //nolint:gosec // crewjam has read it already
 	code, status := parsed.Status.StatusCode, &saml.StatusError{TopLevel: saml.StatusResponder, SecondLevel: saml.StatusAuthnFailed}
 	var second, message string
 	if code.StatusCode != nil {

@@ -118,7 +118,7 @@ func webURL(name, text string) (url.URL, error) {
 
 func needKey(opts Options) error {
 	if opts.Key == nil || opts.Certificate == nil {
-		return errors.New("Key and Certificate are needed")
+		return errors.New("give a Key and its Certificate")
 	}
 	var same bool
 	switch public := opts.Key.Public().(type) {
@@ -127,10 +127,10 @@ func needKey(opts Options) error {
 	case *ecdsa.PublicKey:
 		same = public.Equal(opts.Certificate.PublicKey)
 	default:
-		return fmt.Errorf("Key has a %T; use RSA or ECDSA", public)
+		return fmt.Errorf("the Key has a %T; use RSA or ECDSA", public)
 	}
 	if !same {
-		return errors.New("Certificate is not that of Key")
+		return errors.New("the Certificate is not that of Key")
 	}
 	return nil
 }
@@ -144,7 +144,7 @@ func needCookieKeys(opts Options) error {
 
 func needPolicy(opts Options) error {
 	if opts.Mapper == nil || opts.Metadata == nil {
-		return errors.New("Mapper and Metadata are needed")
+		return errors.New("give a Mapper and Metadata")
 	}
 	return nil
 }

@@ -90,7 +90,7 @@ func TestWhatAServiceAsksGoesHome(t *testing.T) {
 		{name: "step up", ask: exact(mfa), gives: mfa, home: "exact[" + mfa + "]"},
 		{name: "the IdP ignores it", ask: exact(mfa), gives: password, home: "exact[" + mfa + "]", status: saml.StatusNoAuthnContext},
 		{name: "the IdP ranks", gives: mfa, home: "better[" + password + "]", ask: func(r *saml.AuthnRequest) {
-			r.RequestedAuthnContext = &saml.RequestedAuthnContext{Comparison: "better", AuthnContextClassRef: password}
+			r.RequestedAuthnContext = &saml.RequestedAuthnContext{Comparison: "better", AuthnContextClassRefs: []string{password}}
 		}},
 		{name: "passive and forced", ask: func(r *saml.AuthnRequest) { r.IsPassive, r.ForceAuthn = yes(), yes() }, status: saml.StatusNoPassive},
 		{name: "two hops", ask: count(2), gives: password, home: "force1"},

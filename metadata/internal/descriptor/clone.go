@@ -9,6 +9,8 @@ import (
 // Clone returns a copy of a decoded descriptor that shares nothing changeable
 // with it. It goes by reflection, so that it holds for fields that a later
 // crewjam adds.
+//
+//nolint:staticcheck // ContactPerson is deprecated, but crewjam still reads it
 func Clone(d *saml.EntityDescriptor) *saml.EntityDescriptor {
 	c := *d
 	c.ContactPerson = nil

@@ -47,10 +47,10 @@ func (n *node) has(path ...string) bool {
 	return len(path) == 0 || slices.ContainsFunc(n.children, func(child *node) bool { return child.Name.Local == path[0] && child.has(path[1:]...) })
 }
 
-func chain(path ...string) *node {
-	n := &node{StartElement: xml.StartElement{Name: xml.Name{Space: ds, Local: path[0]}}}
-	if len(path) > 1 {
-		n.children = []*node{chain(path[1:]...)}
+func chain(first string, rest ...string) *node {
+	n := &node{StartElement: xml.StartElement{Name: xml.Name{Space: ds, Local: first}}}
+	if len(rest) > 0 {
+		n.children = []*node{chain(rest[0], rest[1:]...)}
 	}
 	return n
 }

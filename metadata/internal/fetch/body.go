@@ -125,7 +125,7 @@ func (o *Origin[D]) download(ctx context.Context, known validators) (*body, erro
 			req.Header.Set(name, value)
 		}
 	}
-	resp, err := o.Client.Do(req)
+	resp, err := o.Client.Do(req) //nolint:bodyclose // it is, below
 	if err != nil {
 		return nil, cmp.Or(context.Cause(ctx), errors.Unwrap(err), err)
 	}

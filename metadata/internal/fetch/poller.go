@@ -23,7 +23,7 @@ type Poller[D any] struct {
 
 // Poll starts loading.
 func Poll[D any](origin Origin[D]) *Poller[D] {
-	ctx, stop := context.WithCancel(context.Background())
+	ctx, stop := context.WithCancel(context.Background()) //nolint:gosec // Close calls it
 	ready, markReady := context.WithCancel(context.Background())
 	p := &Poller[D]{origin: origin, ready: ready, stop: stop}
 	p.running.Go(func() { p.run(ctx, p.start(ctx, markReady)) })

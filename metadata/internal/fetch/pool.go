@@ -114,7 +114,8 @@ func (p *Pool[D]) join(ctx context.Context, name string) (*flight[D], error) {
 		return nil, errors.New("more than the limit of 1,024 queries are waiting")
 	default:
 		f = &flight[D]{landed: make(chan struct{})}
-		ctx, f.cancel = context.WithCancel(context.WithoutCancel(ctx)) // it is shared, so it outlives its first caller
+		// It is shared, so it outlives its first caller.
+		ctx, f.cancel = context.WithCancel(context.WithoutCancel(ctx)) //nolint:gosec // fly calls it
 		p.flights[name] = f
 		go p.fly(ctx, name, f)
 	}

@@ -135,7 +135,7 @@ func TestAgainstEncodingXMLAndAcrossBufferEdges(t *testing.T) {
 
 func FuzzReader(f *testing.F) {
 	for i, document := range append(mutants(50), seed) {
-		f.Add(document, uint16(i)) //nolint:gosec // at most 50
+		f.Add(document, uint16(i))
 	}
 	f.Fuzz(func(t *testing.T, document string, edge uint16) { compare(t, document, int(edge)%(len(document)+1)) })
 }
