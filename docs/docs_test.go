@@ -86,7 +86,8 @@ func TestEveryKeyAndCodeIsListed(t *testing.T) {
 	for _, tt := range []struct{ page, source, pattern string }{
 		{"policy", `^config/keys\.go`, `"(\w+)": `},
 		{"policy", `^(samlmap/decision|freshness/derive)\.go`, `Reason = "(.*?)"`},
-		{"command", `^metadata/(lint|warnings)\.go`, `(?:f\.warn|f\.error|report)\("(.*?)"`},
+		{"command", `^metadata/(lint|scopelint|warnings|internal/descriptor/\w+)\.go`, `(?:f\.warn|f\.error|f\.add|report)\("(.*?)"`},
+		{"integration", `^samlmap/sso/error\.go`, `Outcome = "(.*?)"`},
 		{"command", `conformance/(conformance|judge)\.go`, `(?:Must|Should|Advice|level), "(.*?)"`},
 	} {
 		page := text(t, "docs/"+tt.page+".md")

@@ -1,14 +1,19 @@
 package sso_test
 
 import (
+	"crypto/ecdsa"
+	"crypto/elliptic"
+	"crypto/rand"
 	"net/http"
 	"strings"
 	"testing"
 	"time"
 
+	"github.com/crewjam/saml"
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
 
+	"github.com/affilmap/affilmap/internal/signer"
 	"github.com/affilmap/affilmap/samlmap/sso"
 )
 
@@ -42,4 +47,14 @@ func TestAProxyUnderAPath(t *testing.T) {
 	assert.True(t, w.hasSession(b))
 	status, _ := w.fetch(b, strings.TrimSuffix(w.opts.URL, "aai/")+"idp", nil)
 	assert.Equal(t, http.StatusNotFound, status)
+}
+
+func TestAnECDSAKey(t *testing.T) {
+	key, err := ecdsa.GenerateKey(elliptic.P256(), rand.Reader)
+	require.NoError(t, err)
+	keys, err := signer.ForKey(key)
+	require.NoError(t, err)
+	w := newWorld(t, func(o *sso.Options) { o.Key, o.Certificate = keys.Key, keys.Cert })
+	w.change(w.uni, func(e *saml.EntityDescriptor) { e.IDPSSODescriptors[0].WantAuthnRequestsSigned = yes() })
+	assert.Contains(t, string(w.login(w.NewBrowser(), ada()).Response), "ecdsa-sha256")
 }
