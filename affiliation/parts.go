@@ -27,7 +27,7 @@ const (
 // ParseKind trims and folds s as [Parse] does. A kind is 1 to 64 characters of
 // a-z, 0-9, "-", "_" and ".".
 func ParseKind(s string) (Kind, error) {
-	text := normalize(s)
+	text := ascii.Normalize(s)
 	if err := checkKind(text); err != nil {
 		return "", fmt.Errorf("affiliation %.100q: %w", s, err)
 	}
@@ -50,14 +50,12 @@ type Scope string
 // ParseScope trims and folds s as [Parse] does. A scope is at most 253
 // characters of non-empty, dot-separated labels of a-z, 0-9, "-" and "_".
 func ParseScope(s string) (Scope, error) {
-	text := normalize(s)
+	text := ascii.Normalize(s)
 	if err := checkScope(text); err != nil {
 		return "", fmt.Errorf("scope %.100q: %w", s, err)
 	}
 	return Scope(text), nil
 }
-
-func normalize(s string) string { return ascii.Lower(strings.Trim(s, " \t\r\n")) }
 
 func checkKind(s string) error { return checkPart("affiliation", s, 64) }
 

@@ -12,6 +12,8 @@ import (
 	"errors"
 	"fmt"
 	"strings"
+
+	"github.com/affilmap/affilmap/internal/ascii"
 )
 
 // ErrUnscoped is wrapped by the error of [Parse] for a well-formed [Kind]
@@ -28,7 +30,7 @@ type Value struct {
 // Parse trims XML white space from s, folds its ASCII case and checks its
 // syntax. It does not check the vocabulary: see [Kind.Standard].
 func Parse(s string) (Value, error) {
-	text := normalize(s)
+	text := ascii.Normalize(s)
 	kind, scope, scoped := strings.Cut(text, "@")
 	err := checkKind(kind)
 	switch {

@@ -45,7 +45,7 @@ type ID struct {
 // case. An error holds no part of the value, so that it can be logged.
 func New(kind Kind, value string) (ID, error) {
 	if kind.scoped() {
-		value = ascii.Lower(strings.Trim(value, " \t\r\n"))
+		value = ascii.Normalize(value)
 	}
 	if err := check(kind, value); err != nil {
 		return ID{}, err

@@ -6,7 +6,7 @@ import (
 	"slices"
 	"time"
 
-	"github.com/affilmap/affilmap/internal/attr"
+	"github.com/affilmap/affilmap/metadata/internal/descriptor"
 	"github.com/affilmap/affilmap/metadata/internal/fetch"
 	"github.com/affilmap/affilmap/metadata/internal/scan"
 )
@@ -36,8 +36,7 @@ type unusableScope struct {
 }
 
 func scopeOf(s *scan.Scope) Scope {
-	flag := attr.Trim(s.Regexp)
-	return Scope{Value: s.Text, Regexp: flag == "true" || flag == "1"}
+	return Scope{Value: s.Text, Regexp: descriptor.IsRegexp(s.Regexp)}
 }
 
 func newRecord(e *scan.Entity, shared caches) *record {

@@ -13,23 +13,12 @@ import (
 // which sees the other attributes that RAF speaks for.
 func (r Release) Attributes() []saml.Attribute {
 	attributes := make([]saml.Attribute, 0, 4)
-	add := func(id attr.ID, name string, texts []string) {
-		if len(texts) == 0 {
-			return
-		}
-		values := make([]saml.AttributeValue, len(texts))
-		for i, text := range texts {
-			values[i] = saml.AttributeValue{Type: "xs:string", Value: text}
-		}
-		attributes = append(attributes, saml.Attribute{FriendlyName: id.Names().Short, Name: name, NameFormat: attr.URIFormat, Values: values})
-	}
-	add(attr.EPSA, attr.EPSA.Names().OID, r.epsa)
-	add(attr.VPEA, attr.VPEA.Names().OID, r.vpea)
+	attributes = attr.Append(attributes, attr.EPSA, AttributeEPSA, r.epsa)
+	attributes = attr.Append(attributes, attr.VPEA, AttributeVPEA, r.vpea)
 	if r.grant.legacyName {
-		add(attr.VPEA, attr.VPEA.Names().Old, r.vpea)
+		attributes = attr.Append(attributes, attr.VPEA, attr.VPEA.Names().Old, r.vpea)
 	}
-	add(attr.Assurance, attr.Assurance.Names().OID, r.assurance)
-	return attributes
+	return attr.Append(attributes, attr.Assurance, AttributeAssurance, r.assurance)
 }
 
 // Claims returns the release as OIDC claims (G025 §3.2), with sorted values and

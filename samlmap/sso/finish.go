@@ -3,7 +3,6 @@ package sso
 import (
 	"context"
 	"encoding/base64"
-	"encoding/xml"
 	"errors"
 	"fmt"
 	"net/http"
@@ -11,6 +10,8 @@ import (
 	"time"
 
 	"github.com/crewjam/saml"
+
+	"github.com/affilmap/affilmap/internal/response"
 )
 
 // maxMessage limits a request's body. crewjam builds a tree of all of it before
@@ -48,17 +49,14 @@ func (h *Home) Finish(w http.ResponseWriter, r *http.Request) (Session, Trip, er
 }
 
 func (h *Home) take(ctx context.Context, sp *saml.ServiceProvider, encoded, requestID string) (session Session, err error) {
-	response, err := base64.StdEncoding.DecodeString(encoded)
+	text, err := base64.StdEncoding.DecodeString(encoded)
 	if err != nil {
 		return session, fmt.Errorf("SAMLResponse: %w", err)
 	}
-	// Not ParseResponse, which would also follow an artifact to the network.
-	assertion, err := sp.ParseXMLResponse(response, []string{requestID}, sp.AcsURL)
-	if invalid := (*saml.InvalidResponseError)(nil); errors.As(err, &invalid) {
-		err = invalid.PrivateErr
-	}
-	if errors.As(err, new(saml.ErrBadStatus)) {
-		return session, statusOf(response)
+	// Not sp.ParseResponse, which would also follow an artifact to the network.
+	assertion, err := response.Parse(sp, text, requestID)
+	if said := (*saml.StatusError)(nil); errors.As(err, &said) {
+		return session, passOn(said)
 	} else if err != nil {
 		return session, err
 	}
@@ -77,24 +75,15 @@ func (h *Home) take(ctx context.Context, sp *saml.ServiceProvider, encoded, requ
 	return session, err
 }
 
-// statusOf returns an IdP's error as ours towards a service. The response may be
+// passOn returns an IdP's error as ours towards a service. The response may be
 // unsigned, so only a known code goes on, and the IdP's words go to the log.
-func statusOf(response []byte) error {
-	var parsed struct{ Status saml.Status }
-	_ = xml.Unmarshal(response, &parsed) //nolint:gosec // crewjam has read it already
-	code, status := parsed.Status.StatusCode, &saml.StatusError{TopLevel: saml.StatusResponder, SecondLevel: saml.StatusAuthnFailed}
-	var second, message string
-	if code.StatusCode != nil {
-		second = code.StatusCode.Value
-	}
-	if parsed.Status.StatusMessage != nil {
-		message = parsed.Status.StatusMessage.Value
-	}
+func passOn(said *saml.StatusError) error {
+	code := saml.StatusAuthnFailed
 	if slices.Contains([]string{
 		saml.StatusNoAuthnContext, saml.StatusNoPassive, saml.StatusRequestDenied, saml.StatusRequestUnsupported,
 		saml.StatusUnknownPrincipal, saml.StatusProxyCountExceeded, saml.StatusNoAvailableIDP, saml.StatusNoSupportedIDP,
-	}, second) {
-		status.SecondLevel = second
+	}, said.SecondLevel) {
+		code = said.SecondLevel
 	}
-	return fmt.Errorf("the IdP said %.100q, %.100q, %.200q: %w", code.Value, second, message, status)
+	return fmt.Errorf("the IdP said %.100q, %.100q, %.200q: %w", said.TopLevel, said.SecondLevel, said.Message, status(code, ""))
 }

@@ -14,6 +14,7 @@ import (
 	"github.com/affilmap/affilmap/internal/attr"
 	"github.com/affilmap/affilmap/internal/clock"
 	"github.com/affilmap/affilmap/metadata"
+	"github.com/affilmap/affilmap/samlmap"
 )
 
 // A User is what an IdP says of someone, true or not. The NameID is transient.
@@ -121,8 +122,9 @@ func (i idp) GetSession(w http.ResponseWriter, r *http.Request, req *saml.IdpAut
 		}{Name: i.name, Request: base64.StdEncoding.EncodeToString(req.RequestBuffer), RelayState: req.RelayState, Users: listed})
 		return nil
 	}
-	session := &saml.Session{NameID: rand.Text(), CreateTime: req.Now, CustomAttributes: slices.Concat(
-		attribute(attr.EPSA, user.EPSA), attribute(attr.Assurance, user.Assurance), user.Attributes)}
+	attributes := attr.Append(nil, attr.EPSA, samlmap.AttributeEPSA, user.EPSA)
+	attributes = attr.Append(attributes, attr.Assurance, samlmap.AttributeAssurance, user.Assurance)
+	session := &saml.Session{NameID: rand.Text(), CreateTime: req.Now, CustomAttributes: append(attributes, user.Attributes...)}
 	if user.Name != "" && len(i.scopes) > 0 {
 		session.SubjectID = user.Name + "@" + i.scopes[0]
 	}
@@ -138,15 +140,4 @@ func (i idp) MakeAssertion(req *saml.IdpAuthnRequest, session *saml.Session) err
 		return user.Edit(req)
 	}
 	return nil
-}
-
-func attribute(id attr.ID, values []string) []saml.Attribute {
-	if len(values) == 0 {
-		return nil
-	}
-	a := saml.Attribute{Name: id.Names().OID, FriendlyName: id.Names().Short, NameFormat: attr.URIFormat}
-	for _, v := range values {
-		a.Values = append(a.Values, saml.AttributeValue{Type: "xs:string", Value: v})
-	}
-	return []saml.Attribute{a}
 }

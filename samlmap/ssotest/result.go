@@ -4,11 +4,11 @@ import (
 	"cmp"
 	"context"
 	"encoding/xml"
-	"errors"
 	"fmt"
 
 	"github.com/crewjam/saml"
 
+	"github.com/affilmap/affilmap/internal/response"
 	"github.com/affilmap/affilmap/metadata"
 	"github.com/affilmap/affilmap/samlmap"
 	"github.com/affilmap/affilmap/samlmap/conformance"
@@ -38,16 +38,9 @@ func (r *Result) read(ctx context.Context, f *Federation, sp *saml.ServiceProvid
 	}
 	var outline struct {
 		InResponseTo string `xml:",attr"`
-		Status       saml.Status
 	}
 	_ = xml.Unmarshal(r.Response, &outline) // crewjam will say what is wrong
-	assertion, err := sp.ParseXMLResponse(r.Response, []string{cmp.Or(requestID, outline.InResponseTo)}, sp.AcsURL)
-	if invalid := (*saml.InvalidResponseError)(nil); errors.As(err, &invalid) {
-		err = invalid.PrivateErr
-	}
-	if errors.As(err, new(saml.ErrBadStatus)) {
-		err = statusError(outline.Status)
-	}
+	assertion, err := response.Parse(sp, r.Response, cmp.Or(requestID, outline.InResponseTo))
 	if err != nil {
 		return fmt.Errorf("ssotest: the proxy's response: %w", err)
 	}
@@ -60,16 +53,5 @@ func (r *Result) read(ctx context.Context, f *Federation, sp *saml.ServiceProvid
 		return err
 	}
 	r.Findings, err = conformance.CheckAssertion(assertion, proxy.Scopes)
-	return err
-}
-
-func statusError(status saml.Status) *saml.StatusError {
-	err := &saml.StatusError{TopLevel: status.StatusCode.Value}
-	if second := status.StatusCode.StatusCode; second != nil {
-		err.SecondLevel = second.Value
-	}
-	if status.StatusMessage != nil {
-		err.Message = status.StatusMessage.Value
-	}
 	return err
 }

@@ -61,9 +61,9 @@ func (f *faults) extensions(n *node) {
 		switch child.Name {
 		case xml.Name{Space: saml.AlgSupportNamespace, Local: "SigningMethod"}:
 			f.attributes(child, -1)
-		case xml.Name{Space: saml.ShibbolethMetadataNamespace, Local: "Scope"}: // as the index reads it; lint reports a bad flag
-			flag := attr.Trim(child.attribute("regexp"))
-			if child.Attr = nil; flag == "true" || flag == "1" {
+		case xml.Name{Space: saml.ShibbolethMetadataNamespace, Local: "Scope"}: // lint reports a bad flag
+			flag := child.attribute("regexp")
+			if child.Attr = nil; IsRegexp(flag) {
 				child.Attr = []xml.Attr{{Name: xml.Name{Local: "regexp"}, Value: "true"}}
 			}
 		}

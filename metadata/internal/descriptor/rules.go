@@ -10,12 +10,13 @@ import (
 	"time"
 
 	"github.com/crewjam/saml"
+
+	"github.com/affilmap/affilmap/internal/attr"
+	"github.com/affilmap/affilmap/metadata/internal/xmlstream"
 )
 
 // This file says what crewjam can read: one rule for each field of its metadata
 // types that is not a string. The repair and the Screen both go by it.
-
-func trim(b []byte) []byte { return bytes.Trim(b, " \t\r\n") }
 
 // readable reports whether crewjam reads an attribute's value, and as it is meant.
 func readable(name, value []byte) bool {
@@ -30,7 +31,7 @@ func readable(name, value []byte) bool {
 	case "index", "MinKeySize", "MaxKeySize":
 		return isNumber(value)
 	case "isDefault", "isRequired", "nil", "AuthnRequestsSigned", "WantAuthnRequestsSigned", "WantAssertionsSigned":
-		value = trim(value)
+		value = xmlstream.TrimSpace(value)
 		_, err = strconv.ParseBool(string(value[:min(len(value), len("false")+1)]))
 	case "use":
 		return len(value) == 0 || string(value) == "signing" || string(value) == "encryption"
@@ -38,8 +39,15 @@ func readable(name, value []byte) bool {
 	return err == nil
 }
 
+// IsRegexp reads the regexp attribute of a shibmd:Scope, for the index and for
+// crewjam alike. What is no XML boolean leaves the scope a literal.
+func IsRegexp(flag string) bool {
+	flag = attr.Trim(flag)
+	return flag == "true" || flag == "1"
+}
+
 func isNumber(value []byte) bool {
-	if value = trim(value); len(value) > 20 {
+	if value = xmlstream.TrimSpace(value); len(value) > 20 {
 		return false
 	}
 	_, err := strconv.Atoi(string(value))
@@ -49,7 +57,7 @@ func isNumber(value []byte) bool {
 // isEndpoint reports whether crewjam may check the locations of an element. It
 // does for most of SAML's bindings, and we do for all of them.
 func isEndpoint(local, binding []byte) bool {
-	return bytes.HasSuffix(local, []byte("Service")) && bytes.HasPrefix(trim(binding), []byte("urn:oasis:names:tc:SAML:"))
+	return bytes.HasSuffix(local, []byte("Service")) && bytes.HasPrefix(xmlstream.TrimSpace(binding), []byte("urn:oasis:names:tc:SAML:"))
 }
 
 func isWebURL(location []byte) bool {
@@ -59,7 +67,7 @@ func isWebURL(location []byte) bool {
 	} else if len(location) > longest {
 		return false
 	}
-	u, err := url.Parse(string(trim(location)))
+	u, err := url.Parse(string(xmlstream.TrimSpace(location)))
 	return err == nil && (u.Scheme == "http" || u.Scheme == "https")
 }
 

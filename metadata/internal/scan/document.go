@@ -1,7 +1,6 @@
 package scan
 
 import (
-	"bytes"
 	"fmt"
 	"time"
 
@@ -70,7 +69,7 @@ const (
 )
 
 func tagKind(name []byte) TagKind {
-	switch string(trim(name)) {
+	switch string(xmlstream.TrimSpace(name)) {
 	case "http://macedir.org/entity-category":
 		return Category
 	case "http://macedir.org/entity-category-support":
@@ -102,12 +101,10 @@ type Validity struct {
 	Err        error     // one of them is no date
 }
 
-func trim(b []byte) []byte { return bytes.Trim(b, " \t\r\n") }
-
 func parseTime(text []byte) (time.Time, bool) {
 	const longest = 100 // time.Parse copies a text into each of its errors
 	var parsed saml.RelaxedTime
-	text = trim(text)
+	text = xmlstream.TrimSpace(text)
 	ok := len(text) > 0 && len(text) <= longest && parsed.UnmarshalText(text) == nil
 	return time.Time(parsed).UTC(), ok
 }

@@ -47,7 +47,7 @@ func (s *scanner) described() *Described {
 func (s *scanner) enter(here, parent place, t *xmlstream.Token, canonical []byte) {
 	attribute := func(name string) []byte {
 		value, _ := t.Attr(name)
-		return trim(value)
+		return xmlstream.TrimSpace(value)
 	}
 	if here.hasText() {
 		s.inText, s.text, s.markup = true, s.text[:0], false
@@ -166,7 +166,7 @@ func (s *scanner) leave(here place) {
 	case inName:
 		s.leaveName()
 	case inTag:
-		if d, value := s.described(), trim(s.text); s.tagKind != 0 && !s.markup && len(value) > 0 {
+		if d, value := s.described(), xmlstream.TrimSpace(s.text); s.tagKind != 0 && !s.markup && len(value) > 0 {
 			d.Tags, s.budget = append(d.Tags, Tag{Kind: s.tagKind, Value: s.share(value)}), s.budget-itemCost
 		}
 	case inScope:

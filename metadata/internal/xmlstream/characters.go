@@ -39,6 +39,9 @@ func isChar(c rune) bool {
 // [3] S
 func isSpace(c byte) bool { return c == ' ' || c == '\n' || c == '\t' || c == '\r' }
 
+// TrimSpace removes S from both ends of b.
+func TrimSpace(b []byte) []byte { return bytes.Trim(b, " \t\r\n") }
+
 func skipSpace(b []byte, i int) int {
 	for i < len(b) && isSpace(b[i]) {
 		i++
