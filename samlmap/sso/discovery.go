@@ -63,21 +63,26 @@ func (h *Home) onlyIdP() (only string) {
 		return ""
 	}
 	for e := range entities {
-		if h.usable(e) && only != "" {
+		if !h.usable(e) {
+			continue
+		} else if only != "" {
 			return ""
-		} else if h.usable(e) {
-			only = e.ID
 		}
+		only = e.ID
 	}
 	return only
 }
 
-type offer struct {
-	ID, Name, Scopes string
+type offer struct{ ID, Name, Scopes string }
 
+// A hit is an IdP that fits the search.
+type hit struct {
+	metadata.Entity
 	rank    rank
 	sortKey string
 }
+
+func (h hit) name() string { return cmp.Or(h.Name, h.ID) }
 
 type discoveryPage struct {
 	Trip, Query string
@@ -89,39 +94,35 @@ type discoveryPage struct {
 func (h *Home) search(r *http.Request, text string) discoveryPage {
 	entities, all := metadata.Entities(h.site.Metadata)
 	page, q := discoveryPage{Query: text, Partial: !all}, parseQuery(text)
-	type hit struct {
-		entity metadata.Entity
-		offer  offer
-	}
 	var hits []hit
-	add := func(e metadata.Entity, rank rank) {
-		name := cmp.Or(e.Name, e.ID)
-		hits = append(hits, hit{entity: e, offer: offer{ID: e.ID, Name: name, rank: rank, sortKey: fold(name)}})
-	}
 	for e := range entities {
 		if !h.usable(e) || e.ID == text || slices.Contains(e.Categories(), hideFromDiscovery) {
 			continue
 		}
 		if rank := q.match(e); rank != noMatch {
-			add(e, rank)
+			hits = append(hits, hit{Entity: e, rank: rank})
 		}
 	}
 	if strings.Contains(text, ":") { // an entityID finds an IdP that is hidden, or that only MDQ knows
 		if e, err := metadata.LookupIdP(r.Context(), h.site.Metadata, text); err == nil && h.usable(e) {
-			add(e, byID)
+			hits = append(hits, hit{Entity: e, rank: byID})
 		}
 	}
 	if page.Found = len(hits); text == "" && page.Found > maxOffers {
 		return page // the start of the alphabet would help nobody
 	}
+	for i := range hits {
+		hits[i].sortKey = fold(hits[i].name())
+	}
 	slices.SortFunc(hits, func(a, b hit) int {
-		return cmp.Or(cmp.Compare(b.offer.rank, a.offer.rank), strings.Compare(a.offer.sortKey, b.offer.sortKey), strings.Compare(a.offer.ID, b.offer.ID))
+		return cmp.Or(cmp.Compare(b.rank, a.rank), strings.Compare(a.sortKey, b.sortKey), strings.Compare(a.ID, b.ID))
 	})
 	for _, hit := range hits[:min(len(hits), maxOffers)] {
-		if hit.entity.Scopes.Len() > 0 {
-			hit.offer.Scopes = hit.entity.Scopes.String()
+		shown := offer{ID: hit.ID, Name: hit.name()}
+		if hit.Scopes.Len() > 0 {
+			shown.Scopes = hit.Scopes.String()
 		}
-		page.Offers = append(page.Offers, hit.offer)
+		page.Offers = append(page.Offers, shown)
 	}
 	return page
 }

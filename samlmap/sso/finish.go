@@ -29,23 +29,24 @@ func (h *Home) Finish(w http.ResponseWriter, r *http.Request) (Session, Trip, er
 	if err := r.ParseForm(); err != nil {
 		return Session{}, Trip{}, failure(badResponse, err)
 	}
-	trip, err := h.trips.get(r, r.PostForm.Get("RelayState"))
+	stored, err := h.trips.get(r, r.PostForm.Get("RelayState"))
 	if err != nil {
 		return Session{}, Trip{}, err
-	} else if trip.RequestID == "" {
+	} else if stored.RequestID == "" {
 		return Session{}, Trip{}, failure(badResponse, errors.New("a response came before any IdP was asked"))
 	}
+	trip := stored.load()
 	sp, err := h.towards(r.Context(), trip.IdP)
 	if err != nil {
 		return Session{}, Trip{}, err
 	}
-	h.ask(sp, trip.load())
-	h.trips.end(w, r, trip)
-	session, err := h.take(r.Context(), sp, r.PostForm.Get("SAMLResponse"), trip.RequestID)
+	h.ask(sp, trip)
+	h.trips.end(w, r, stored)
+	session, err := h.take(r.Context(), sp, r.PostForm.Get("SAMLResponse"), stored.RequestID)
 	if err != nil {
-		return Session{}, trip.load(), failure(badResponse, fmt.Errorf("response from %.200q: %w", trip.IdP, err))
+		return Session{}, trip, failure(badResponse, fmt.Errorf("response from %.200q: %w", trip.IdP, err))
 	}
-	return session, trip.load(), nil
+	return session, trip, nil
 }
 
 func (h *Home) take(ctx context.Context, sp *saml.ServiceProvider, encoded, requestID string) (session Session, err error) {

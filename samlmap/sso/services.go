@@ -87,10 +87,12 @@ func (s *Services) Suffices(req *saml.IdpAuthnRequest, session Session) error {
 	case !session.Login.Permits(req.ServiceProviderMetadata.EntityID):
 		return errors.New("the login's ProxyRestriction leaves the service out")
 	}
-	idp, trial := *req.IDP, *req // crewjam compares contexts only while it makes an assertion
-	trial.IDP, idp.EnforceNameIDPolicy = &idp, false
-	if err := (saml.DefaultAssertionMaker{}).MakeAssertion(&trial, session.forSAML(User{})); err != nil {
-		return err
+	if req.Request.RequestedAuthnContext != nil { // crewjam compares contexts only while it makes an assertion
+		idp, trial := *req.IDP, *req
+		trial.IDP, idp.EnforceNameIDPolicy = &idp, false
+		if err := (saml.DefaultAssertionMaker{}).MakeAssertion(&trial, session.forSAML(User{})); err != nil {
+			return err
+		}
 	}
 	return s.site.Mapper.CheckIdentity(req.HTTPRequest.Context(), session.Identity)
 }

@@ -68,7 +68,8 @@ func (b *Browser) Login(ctx context.Context, idp string, user User) (Result, err
 		if at, err = b.open(ctx, next, &result); err != nil {
 			break
 		} else if at.Host == sp.AcsURL.Host {
-			return result, result.read(ctx, f, &sp, requestID)
+			err = result.read(ctx, f, &sp, requestID)
+			return result, err
 		}
 		page := parsePage(at, result.Page)
 		found, ok := page.next(idp, answers)

@@ -102,10 +102,7 @@ func (o *Origin[D]) collect(r io.Reader) (*body, error) {
 }
 
 func (o *Origin[D]) download(ctx context.Context, known validators) (*body, error) {
-	limit := 40 * o.Timeout
-	if o.Small {
-		limit = o.Timeout
-	}
+	limit := 40 * o.Timeout // a Pool gives its queries less
 	ctx, stop := context.WithTimeoutCause(ctx, limit, fmt.Errorf("no whole answer within %s (timeout)", limit))
 	defer stop()
 	ctx, cancel := context.WithCancelCause(ctx)

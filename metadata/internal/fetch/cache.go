@@ -68,11 +68,9 @@ func (c cacheFile) checksum() (sum [sha256.Size]byte) {
 	return sum
 }
 
-// confirm renews the date of a copy that has none of its own, if it is the one cached.
-func (c cacheFile) confirm(sum [sha256.Size]byte, dates Dates, at time.Time) {
-	if dates.ValidUntil.IsZero() && c.checksum() == sum {
-		_ = os.Chtimes(string(c), at, at) // failing that, it lapses earlier
-	}
+// confirm renews the file's date, which counts for a copy that has none of its own.
+func (c cacheFile) confirm(at time.Time) {
+	_ = os.Chtimes(string(c), at, at) // failing that, it lapses earlier
 }
 
 // save replaces the copy atomically.

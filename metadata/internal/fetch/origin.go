@@ -94,7 +94,9 @@ func (o *Origin[D]) renew(ctx context.Context, held *Copy[D]) (*Copy[D], error) 
 	body, err := o.open(ctx, o.validatorsOf(held))
 	if errors.Is(err, errNotModified) {
 		next := o.confirm(*held, o.Now())
-		o.cache().confirm(next.sum, next.dates, next.confirmed)
+		if next.dates.ValidUntil.IsZero() && o.cache().checksum() == next.sum {
+			o.cache().confirm(next.confirmed)
+		}
 		return next, next.Check(o.Now())
 	} else if err != nil {
 		return o.unconfirmed(held, false), err
@@ -151,10 +153,12 @@ func (o *Origin[D]) take(ctx context.Context, body *body, held *Copy[D]) (*Copy[
 			}
 		}
 	}
-	if cachedSum == sum {
-		o.cache().confirm(sum, next.dates, next.confirmed)
-	} else if err := o.cache().save(body.reader(ctx), next.confirmed); err != nil {
-		o.Logger.Warn("metadata: cannot write the cache", "source", o.Name, "error", err)
+	if cachedSum != sum {
+		if err := o.cache().save(body.reader(ctx), next.confirmed); err != nil {
+			o.Logger.Warn("metadata: cannot write the cache", "source", o.Name, "error", err)
+		}
+	} else if next.dates.ValidUntil.IsZero() {
+		o.cache().confirm(next.confirmed)
 	}
 	return next, nil
 }
