@@ -35,7 +35,7 @@ func TestNilAndZeroValues(t *testing.T) {
 		sso.Error{}, sso.Gate{}, sso.Home{}, sso.Proxy{}, sso.Services{}, sso.Sessions{}, ssotest.Browser{}, ssotest.Federation{},
 	}
 	functions := []any{
-		affiliation.New, affiliation.Parse, freshness.Derive, freshness.Read, identifier.New, identifier.Parse, config.Load,
+		affiliation.New, affiliation.Parse, freshness.Derive, freshness.Read, identifier.New, config.Load,
 		conformance.CheckAssertion, conformance.CheckClaims, samlmap.New, samlmap.ServiceOf,
 		metadata.Chain, metadata.Diff, metadata.Entities, metadata.Filter, metadata.FromDescriptors, metadata.Lint, metadata.Local, metadata.LookupIdP,
 		metadata.LookupSP, metadata.NewFeed, metadata.NewMDQ, metadata.NewScopeSet, metadata.Read, metadata.ServiceProviders,

@@ -53,8 +53,7 @@ func New(kind Kind, value string) (ID, error) {
 	return ID{kind: kind, value: value}, nil
 }
 
-// Parse reads what [ID.String] wrote.
-func Parse(text string) (ID, error) {
+func parse(text string) (ID, error) {
 	kind, value, _ := strings.Cut(text, ":")
 	return New(Kind(kind), value)
 }
@@ -86,12 +85,12 @@ func (id ID) String() string {
 // MarshalText returns the same text as [ID.String].
 func (id ID) MarshalText() ([]byte, error) { return []byte(id.String()), nil }
 
-// UnmarshalText reads what [Parse] reads, and empty text as the zero ID.
+// UnmarshalText reads what [ID.String] wrote, and empty text as the zero ID.
 func (id *ID) UnmarshalText(text []byte) error {
 	if id == nil {
 		return errors.New("identifier: UnmarshalText on a nil *ID")
 	}
-	parsed, err := Parse(string(text))
+	parsed, err := parse(string(text))
 	if err != nil && len(text) > 0 {
 		return fmt.Errorf("identifier: %w", err)
 	}

@@ -44,7 +44,7 @@ func (c chain) first(entityID string, ask func(Source) (Entity, error)) (Entity,
 	return Entity{}, why
 }
 
-// Entities implements [Lister]. It yields each role from the first source that has it.
+// Entities yields each role from the first source that has it.
 func (c chain) Entities() (iter.Seq[Entity], bool) {
 	lists, all := make([]iter.Seq[Entity], len(c)), true
 	for i, src := range c {

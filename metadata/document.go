@@ -82,7 +82,7 @@ func (d *Document) counting(yield func(*record) bool) {
 	}
 }
 
-// Entities implements [Lister], in the document's order.
+// Entities is what the function [Entities] calls. It keeps the document's order.
 func (d *Document) Entities() (entities iter.Seq[Entity], all bool) {
 	_, err := d.check()
 	return func(yield func(Entity) bool) {

@@ -131,7 +131,7 @@ func (f *Feed) Lookup(ctx context.Context, entityID string) (Entity, error) {
 	return e, err
 }
 
-// Entities implements [Lister]. It does not wait for the first load.
+// Entities is what the function [Entities] calls. It does not wait for the first load.
 func (f *Feed) Entities() (entities iter.Seq[Entity], all bool) {
 	doc, _ := f.valid()
 	return doc.Entities()

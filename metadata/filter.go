@@ -149,7 +149,7 @@ func (f *filter) lookupRole(ctx context.Context, entityID string, role Role) (En
 	return f.apply(e)
 }
 
-// Entities implements [Lister].
+// Entities yields those that stay.
 func (f *filter) Entities() (iter.Seq[Entity], bool) {
 	entities, all := Entities(f.src)
 	return func(yield func(Entity) bool) {

@@ -38,18 +38,16 @@ type Source interface {
 	Lookup(ctx context.Context, entityID string) (Entity, error)
 }
 
-// A Lister is a [Source] that can say what it holds.
-type Lister interface {
-	Source
-	// Entities yields the entities that are valid now. all is false if the source
-	// has others that it cannot list, or no valid copy.
+type lister interface {
 	Entities() (entities iter.Seq[Entity], all bool)
 }
 
-// Entities lists src if it is a [Lister], as all of this package's are but [MDQ].
+// Entities yields the entities of src that are valid now. all is false if it has
+// others that it cannot list, or no valid copy. It calls the source's method of
+// the same name and results, which all of this package's have but [MDQ].
 func Entities(src Source) (entities iter.Seq[Entity], all bool) {
-	if lister, ok := src.(Lister); ok {
-		return lister.Entities()
+	if src, ok := src.(lister); ok {
+		return src.Entities()
 	}
 	return func(func(Entity) bool) {}, false
 }

@@ -41,7 +41,7 @@ type Received struct {
 
 // At returns r with the windows that hold at another time.
 func (r Received) At(t time.Time) Received {
-	r.Community, r.Home = r.Community.At(t), r.Home.At(t)
+	r.Community.limit, r.Home.limit = r.Community.session.Limit(t), r.Home.session.Limit(t)
 	return r
 }
 
@@ -120,12 +120,6 @@ type Affiliations struct {
 	held    held
 	session freshness.Session
 	limit   freshness.Window // the session's, at that time
-}
-
-// At returns a with the windows that hold at another time.
-func (a Affiliations) At(t time.Time) Affiliations {
-	a.limit = a.session.Limit(t)
-	return a
 }
 
 // Has reports whether kind@scope itself is there, with at least that window.

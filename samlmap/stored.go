@@ -123,7 +123,7 @@ func (a Affiliations) MarshalJSON() ([]byte, error) {
 }
 
 // UnmarshalJSON reads what this or any earlier release wrote. The values have
-// no window until [Affiliations.At] gives them the time.
+// no window until [Received.At] gives them the time.
 func (a *Affiliations) UnmarshalJSON(data []byte) error {
 	return load("affiliations", data, a, func(s storedAffiliations) (Affiliations, error) {
 		values, err := s.Values.load()

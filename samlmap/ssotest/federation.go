@@ -167,7 +167,7 @@ func (f *Federation) Lookup(ctx context.Context, entityID string) (metadata.Enti
 	return signed.doc.Lookup(ctx, entityID)
 }
 
-// Entities implements metadata.Lister.
+// Entities is what metadata.Entities calls.
 func (f *Federation) Entities() (entities iter.Seq[metadata.Entity], all bool) {
 	signed, err := f.aggregate()
 	if err != nil {
