@@ -11,6 +11,7 @@ import (
 	"slices"
 
 	"github.com/affilmap/affilmap/internal/textfile"
+	"github.com/affilmap/affilmap/metadata/internal/descriptor"
 )
 
 // ReadCertificates reads signers' certificates for [Options]: a PEM bundle,
@@ -80,16 +81,8 @@ func parseDER(der []byte) ([]*x509.Certificate, error) {
 	if len(certs) > 0 {
 		return certs, nil
 	}
-	var outline struct {
-		TBS struct {
-			Version                                           int `asn1:"optional,explicit,tag:0"`
-			Serial, Algorithm, Issuer, Validity, Subject, Key asn1.RawValue
-		}
-	}
-	if rest, err := asn1.Unmarshal(der, &outline); err == nil && len(rest) == 0 {
-		if key, err := x509.ParsePKIXPublicKey(outline.TBS.Key.FullBytes); err == nil {
-			return []*x509.Certificate{{Raw: der, PublicKey: key}}, nil
-		}
+	if key, ok := descriptor.KeyOf(der); ok {
+		return []*x509.Certificate{{Raw: der, PublicKey: key}}, nil
 	}
 	if key, err := x509.ParsePKIXPublicKey(der); err == nil {
 		return []*x509.Certificate{{PublicKey: key}}, nil

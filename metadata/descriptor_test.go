@@ -78,7 +78,8 @@ func TestInputsFromBugReports(t *testing.T) {
 		assert.Equal(t, []string{tt.warnings, tt.lint}, []string{codes(doc.Warnings()), codes(doc.Lint())}, name)
 		assert.Equal(t, name != "saml1-only.xml", slices.Collect(doc.IdPs())[0].SpeaksSAML2(metadata.RoleIdP), name)
 		role := descriptorOf(t, doc, idpID).IDPSSODescriptors[0]
-		assert.Equal(t, []int{1, 1, 0}, []int{len(role.KeyDescriptors), len(role.SingleSignOnServices), len(role.SingleLogoutServices)}, name)
+		keys := 1 + strings.Count(name, "spare") // its negative serial number does not cost it its key
+		assert.Equal(t, []int{keys, 1, 0}, []int{len(role.KeyDescriptors), len(role.SingleSignOnServices), len(role.SingleLogoutServices)}, name)
 	}
 	require.ErrorContains(t, refusal(strings.Replace(input(t, "rsa-pss.xml"), "<ds:SignedInfo>", "<ds:SignedInfo> ", 1), inputTrust(t)), "does not verify")
 

@@ -85,6 +85,17 @@ func (e Entity) Names() []string {
 	return slices.Clone(e.record.Names)
 }
 
+// DisplayNames returns an IdP's name in each language that it gives one in: those
+// of its mdui:UIInfo, or else its organisation's.
+func (e Entity) DisplayNames() (names []saml.LocalizedName) {
+	if e.record != nil {
+		for _, label := range e.record.Labels {
+			names = append(names, saml.LocalizedName{Lang: label.Language, Value: label.Text})
+		}
+	}
+	return names
+}
+
 // Categories returns its entity categories, with those of its groups, sorted.
 func (e Entity) Categories() []string { return e.tags(scan.Category) }
 

@@ -100,7 +100,15 @@ func (f *faults) readCertificates(element string, given []saml.X509Certificate) 
 			}
 		}
 		for _, cert.Data = range texts {
-			switch isRSA, err := readCertificate([]byte(cert.Data)); {
+			isRSA, err := readCertificate([]byte(cert.Data))
+			if err != nil {
+				if repacked, ok := repack(cert.Data); ok {
+					f.add("bad-certificate", "issue a well-formed certificate for the same key", "only the key is read of a certificate of the %s: %.200q", element, err.Error())
+					cert.Data = repacked
+					isRSA, err = readCertificate([]byte(cert.Data))
+				}
+			}
+			switch {
 			case err != nil:
 				f.add("bad-certificate", "publish the key in a well-formed X509Certificate, or remove it", "left out a key of the %s: %.200q", element, err.Error())
 			case isRSA:

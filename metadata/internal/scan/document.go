@@ -37,6 +37,8 @@ type Entity struct {
 	ID    string
 	Name  string   // an IdP's best display name
 	Names []string // all its display names
+	// Labels are an IdP's names by language: mdui's, or else its organisation's.
+	Labels []Label
 	Validity
 	Described
 	Group  *Group // nil if it is the root
@@ -49,6 +51,9 @@ type Entity struct {
 	store      *store
 	start, end int64
 }
+
+// A Label is a display name in one language.
+type Label struct{ Language, Text string }
 
 // A Role is one IDPSSODescriptor or SPSSODescriptor.
 type Role struct {

@@ -3,8 +3,6 @@ package scan
 import (
 	"bytes"
 	"fmt"
-	"slices"
-	"strings"
 
 	"github.com/crewjam/saml"
 
@@ -61,7 +59,7 @@ func (s *scanner) enter(here, parent place, t *xmlstream.Token, canonical []byte
 	case inEntity:
 		s.budget -= entityCost
 		s.entity = &Entity{ID: s.keep(attribute("entityID")), Validity: s.validity(t), Group: s.group, store: s.store, start: s.store.size}
-		s.entityStart, s.bestRank = s.offset, 0
+		s.entityStart, s.hasUI = s.offset, false
 	case inRegistration:
 		if d := s.described(); d.Registrar == "" {
 			d.Registrar = s.share(attribute("registrationAuthority"))
@@ -79,7 +77,7 @@ func (s *scanner) enter(here, parent place, t *xmlstream.Token, canonical []byte
 		forBrowsers := string(binding) == saml.HTTPRedirectBinding || string(binding) == saml.HTTPPostBinding
 		role.Endpoint = role.Endpoint || forBrowsers || !role.IdP && bytes.HasPrefix(binding, []byte("urn:oasis:names:tc:SAML:2.0:"))
 	case inName:
-		s.nameRank = nameRank(t, parent)
+		s.enterName(t, parent)
 	case inScope:
 		s.enterScope(t, parent)
 	default:
@@ -114,20 +112,6 @@ func (s *scanner) enterRole(t *xmlstream.Token, idp bool, protocols []byte) {
 		}
 	}
 	s.entity.Roles, s.budget = append(s.entity.Roles, role), s.budget-itemCost
-}
-
-// nameRank prefers mdui's name to the organisation's, then English.
-func nameRank(t *xmlstream.Token, parent place) int {
-	rank := 1
-	if parent == inUIInfo {
-		rank += 2
-	}
-	for _, a := range t.Attrs {
-		if a.Is(xmlstream.XMLNamespace, "lang") && string(a.Value) == "en" {
-			rank++
-		}
-	}
-	return rank
 }
 
 func (s *scanner) scopes() *[]Scope {
@@ -177,32 +161,5 @@ func (s *scanner) leave(here place) {
 			s.entity.MoreScopes = true
 		}
 	default:
-	}
-}
-
-func (s *scanner) leaveName() {
-	const most, longest = 32, 1024
-	e := s.entity
-	ofIdP := s.nameRank > s.bestRank && slices.ContainsFunc(e.Roles[max(0, len(e.Roles)-most):], func(r Role) bool { return r.IdP })
-	if ofService := len(s.open) > 1 && s.open[len(s.open)-2].place == inSPExtensions; ofService {
-		ofIdP = false
-	}
-	if len(e.Names) >= most && !ofIdP {
-		return
-	}
-	// One space between words, in place: it never overtakes what is still to be read.
-	text := s.text[:0]
-	for word := range bytes.FieldsSeq(s.text[:min(len(s.text), longest)]) {
-		if len(text) > 0 {
-			text = append(text, ' ')
-		}
-		text = append(text, word...)
-	}
-	i := slices.IndexFunc(e.Names, func(name string) bool { return name == string(text) })
-	if i < 0 {
-		i, e.Names, s.budget = len(e.Names), append(e.Names, strings.ToValidUTF8(s.keep(text), "")), s.budget-itemCost/2
-	}
-	if ofIdP {
-		e.Name, s.bestRank = e.Names[i], s.nameRank
 	}
 }

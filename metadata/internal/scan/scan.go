@@ -61,8 +61,9 @@ type scanner struct {
 	markup   bool   // it has child elements
 	scope    Scope
 	tagKind  TagKind
-	nameRank int // how good the open name is
-	bestRank int // and the entity's Name
+	language string // of the open name
+	fromUI   bool   // the open name is an mdui:DisplayName
+	hasUI    bool   // so are the entity's Labels
 }
 
 func newScanner(utf8 io.Reader, index, resident int64) *scanner {
