@@ -9,7 +9,7 @@ AGGREGATOR ?= $(wildcard ../shared/tools/big-aggregate)
 FUZZTIME ?= 1m
 
 MODULES := . examples/runproxy interop
-RELEASED := 0f841ce
+RELEASED := f95459e
 LINTER_VERSION := v2.15.0
 LINTER := $(CURDIR)/bin/golangci-lint-$(LINTER_VERSION)
 APIDIFF_VERSION := v0.0.0-20261121134650-e1094eeca1b5

@@ -5,7 +5,7 @@
 //	login, err := policy.Mapper.Accept(ctx, assertion)
 //
 // docs/policy.md is the reference for the file. All that it can say is also
-// plain Go configuration in packages samlmap and metadata.
+// plain Go configuration in packages samlmap, metadata and registration.
 package config
 
 import (
@@ -22,6 +22,7 @@ import (
 	"github.com/affilmap/affilmap/internal/field"
 	"github.com/affilmap/affilmap/internal/textfile"
 	"github.com/affilmap/affilmap/metadata"
+	"github.com/affilmap/affilmap/registration"
 	"github.com/affilmap/affilmap/samlmap"
 )
 
@@ -39,6 +40,8 @@ type Policy struct {
 	// Metadata asks the file's sources in order. It serves crewjam/saml too:
 	// see [metadata.Entity.Descriptor] and [metadata.ServiceProviders].
 	Metadata metadata.Source
+	// Registration is for the field of that name in sso.Options.
+	Registration registration.Details
 
 	feeds     []*metadata.Feed
 	statuses  []func() metadata.Status
@@ -69,7 +72,7 @@ func Load(path string, opts Options) (*Policy, error) {
 	}
 
 	d := decoder{lines: map[string]int{}}
-	cfg, sources := d.policy(root)
+	cfg, details, sources := d.policy(root)
 	if d.values > maxValues {
 		return nil, fmt.Errorf("%s: the policy has more than the limit of 1,000,000 values", path)
 	}
@@ -77,12 +80,13 @@ func Load(path string, opts Options) (*Policy, error) {
 		sources[i].prepare(&d, dir, opts)
 	}
 	// Checked before any source starts, so that a bad policy fetches nothing.
+	d.adopt("registration.", details.Validate())
 	_, err = samlmap.New(cfg)
 	if d.adopt("", err); len(d.mistakes) > 0 {
 		return nil, d.report(path)
 	}
 
-	p := &Policy{}
+	p := &Policy{Registration: details}
 	if err = p.open(sources); err == nil {
 		if cfg.Now, cfg.OnDecisions = opts.Now, opts.OnDecisions; len(sources) > 0 {
 			cfg.Metadata = p.Metadata

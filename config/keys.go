@@ -2,12 +2,13 @@ package config
 
 import (
 	"github.com/affilmap/affilmap/metadata"
+	"github.com/affilmap/affilmap/registration"
 	"github.com/affilmap/affilmap/samlmap"
 )
 
 // policy is the file's whole schema. Values are checked where they are used, in
-// samlmap and metadata; only their YAML shape is checked here.
-func (d *decoder) policy(root node) (cfg samlmap.Config, sources []source) {
+// samlmap, metadata and registration; only their YAML shape is checked here.
+func (d *decoder) policy(root node) (cfg samlmap.Config, details registration.Details, sources []source) {
 	d.mapping(keys{
 		"community": d.mapping(keys{
 			"scopes":    list(d, &cfg.Community.Scopes, text),
@@ -23,12 +24,32 @@ func (d *decoder) policy(root node) (cfg samlmap.Config, sources []source) {
 			"entity_id": text(d, &cfg.Identity.EntityID),
 			"accept":    list(d, &cfg.Identity.Accept, text),
 		}),
-		"metadata":  d.atMost(10_000, list(d, &sources, sourceKeys)),
-		"upstreams": list(d, &cfg.Upstreams, upstreamKeys),
-		"release":   text(d, &cfg.Release),
-		"services":  list(d, &cfg.Services, serviceKeys),
+		"metadata":     d.atMost(10_000, list(d, &sources, sourceKeys)),
+		"upstreams":    list(d, &cfg.Upstreams, upstreamKeys),
+		"release":      text(d, &cfg.Release),
+		"services":     list(d, &cfg.Services, serviceKeys),
+		"registration": registrationKeys(d, &details),
 	})(root)
-	return cfg, sources
+	return cfg, details, sources
+}
+
+func registrationKeys(d *decoder, r *registration.Details) reader {
+	return d.mapping(keys{
+		"name":            localized(d, &r.Name),
+		"description":     localized(d, &r.Description),
+		"information_url": localized(d, &r.InformationURL),
+		"privacy_url":     localized(d, &r.PrivacyURL),
+		"error_url":       text(d, &r.ErrorURL),
+		"logo":            d.mapping(keys{"url": text(d, &r.LogoURL), "width": pixels(d, &r.LogoWidth), "height": pixels(d, &r.LogoHeight)}),
+		"organization":    d.mapping(keys{"name": localized(d, &r.OrganizationName), "url": localized(d, &r.OrganizationURL)}),
+		"contacts": list(d, &r.Contacts, func(d *decoder, c *registration.Contact) reader {
+			return d.mapping(keys{"type": text(d, &c.Type), "name": text(d, &c.Name), "email": text(d, &c.Email)})
+		}),
+		"categories":     list(d, &r.Categories, text),
+		"certifications": list(d, &r.Certifications, text),
+		"required":       list(d, &r.Required, text),
+		"validity":       durationOrNone(d, &r.Validity),
+	})
 }
 
 func sourceKeys(d *decoder, s *source) reader {

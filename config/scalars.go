@@ -1,9 +1,11 @@
 package config
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
 	"math"
+	"slices"
 	"strconv"
 	"strings"
 	"time"
@@ -11,6 +13,7 @@ import (
 	"go.yaml.in/yaml/v3"
 
 	"github.com/affilmap/affilmap/freshness"
+	"github.com/affilmap/affilmap/registration"
 )
 
 func (d *decoder) scalar(parse func(string) error) reader {
@@ -57,6 +60,48 @@ func boolean(d *decoder, into *bool) reader {
 func duration(d *decoder, into *time.Duration) reader {
 	units := map[string]time.Duration{"ms": time.Millisecond, "s": time.Second, "min": time.Minute, "h": time.Hour, "d": 24 * time.Hour}
 	return quantity(d, into, units, "a duration such as 30s, 10min, 1h or 31d")
+}
+
+// durationOrNone reads "none" as a negative duration.
+func durationOrNone(d *decoder, into *time.Duration) reader {
+	return func(n node) {
+		if n.Kind == yaml.ScalarNode && strings.EqualFold(strings.TrimSpace(n.Value), "none") {
+			*into = -1
+		} else {
+			duration(d, into)(n)
+		}
+	}
+}
+
+// localized reads one text, which is English, or texts by language.
+func localized(d *decoder, into *registration.Text) reader {
+	in := func(language string) reader {
+		return d.scalar(func(s string) error {
+			(*into)[language] = s
+			return nil
+		})
+	}
+	return func(n node) {
+		if *into = (registration.Text{}); n.Kind != yaml.MappingNode {
+			in("en")(n)
+			return
+		}
+		languages := keys{}
+		for pair := range slices.Chunk(n.Content, 2) {
+			language := cmp.Or(pair[0].Alias, pair[0]).Value
+			languages[language] = in(language)
+		}
+		d.mapping(languages)(n)
+	}
+}
+
+func pixels(d *decoder, into *int) reader {
+	return d.scalar(func(s string) (err error) {
+		if *into, err = strconv.Atoi(s); err != nil || *into <= 0 {
+			return fmt.Errorf("%.50q is not a number of pixels", s)
+		}
+		return nil
+	})
 }
 
 func size(d *decoder, into *int64) reader {

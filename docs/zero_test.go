@@ -18,6 +18,7 @@ import (
 	"github.com/affilmap/affilmap/freshness"
 	"github.com/affilmap/affilmap/identifier"
 	"github.com/affilmap/affilmap/metadata"
+	"github.com/affilmap/affilmap/registration"
 	"github.com/affilmap/affilmap/samlmap"
 	"github.com/affilmap/affilmap/samlmap/conformance"
 	"github.com/affilmap/affilmap/samlmap/sso"
@@ -28,7 +29,7 @@ import (
 func TestNilAndZeroValues(t *testing.T) {
 	types := []any{
 		affiliation.Value{}, affiliation.Kind(""), affiliation.Scope(""), freshness.None, freshness.Session{}, freshness.Windows{},
-		identifier.ID{}, identifier.List{}, config.Policy{}, conformance.Finding{},
+		identifier.ID{}, identifier.List{}, config.Policy{}, registration.Details{}, conformance.Finding{},
 		metadata.Document{}, metadata.Entity{}, metadata.Feed{}, metadata.FeedConfig{}, metadata.Finding{}, metadata.MDQ{}, metadata.Matcher{},
 		metadata.Scope{}, metadata.ScopeSet{},
 		samlmap.Affiliations{}, samlmap.Decision{}, samlmap.Identity{}, samlmap.Login{}, samlmap.Mapper{}, samlmap.Received{}, samlmap.Receiver{}, samlmap.Release{},
@@ -39,7 +40,7 @@ func TestNilAndZeroValues(t *testing.T) {
 		conformance.CheckAssertion, conformance.CheckClaims, samlmap.New, samlmap.ServiceOf,
 		metadata.Chain, metadata.Diff, metadata.Entities, metadata.Filter, metadata.FromDescriptors, metadata.Lint, metadata.Local, metadata.LookupIdP,
 		metadata.LookupSP, metadata.NewFeed, metadata.NewMDQ, metadata.NewScopeSet, metadata.Read, metadata.ServiceProviders,
-		sso.New, sso.NewGate, sso.NewHome, sso.NewServices, sso.NewSessions,
+		sso.New, sso.Detour, sso.NewGate, sso.NewHome, sso.NewServices, sso.NewSessions,
 	}
 	covered := map[string]bool{}
 	for _, value := range types {
@@ -57,7 +58,7 @@ func TestNilAndZeroValues(t *testing.T) {
 		call(t, reflect.TypeOf(f).String(), reflect.ValueOf(f), true)
 	}
 
-	for name, source := range files(t, `^(affiliation|config|freshness|identifier|metadata|samlmap(/\w+)?)/\w+\.go$`) {
+	for name, source := range files(t, `^(affiliation|config|freshness|identifier|metadata|registration|samlmap(/\w+)?)/\w+\.go$`) {
 		for _, m := range regexp.MustCompile(`(?m)^func \((?:\w+ )?\*?([A-Z]\w*)\) [A-Z]`).FindAllStringSubmatch(source, -1) {
 			folders := strings.Split(name, "/")
 			assert.Contains(t, slices.Collect(maps.Keys(covered)), folders[len(folders)-2]+"."+m[1], "a type with methods is not in the list")

@@ -76,6 +76,9 @@ func (u *upstream) checkScope(scope affiliation.Scope) refusal {
 		whose = "the proxy's"
 	}
 	detail := fmt.Sprintf("scope %s is not among %s: %s", scope, whose, u.scopes)
+	if u.scopes.Len() == 0 && !u.local {
+		detail = fmt.Sprintf("scope %s is not allowed, since the issuer's metadata has no usable Scope at all", scope)
+	}
 	for _, parent, ok := strings.Cut(string(scope), "."); ok; _, parent, ok = strings.Cut(parent, ".") {
 		if u.scopes.Allows(affiliation.Scope(parent)) {
 			return refusal{ScopeNotAllowed, detail + "; it is a subdomain of " + parent + ", and a scope covers no subdomain"}

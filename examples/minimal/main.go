@@ -32,7 +32,7 @@ func run() error {
 	key, _ := pair.PrivateKey.(crypto.Signer) // as every key of crypto/tls is
 	proxy, err := sso.New(sso.Options{
 		URL: "https://proxy.example", Key: key, Certificate: pair.Leaf, CookieKeys: [][]byte{secret},
-		Mapper: policy.Mapper, Metadata: policy.Metadata,
+		Mapper: policy.Mapper, Metadata: policy.Metadata, Registration: policy.Registration,
 	})
 	if err != nil {
 		return err

@@ -1,7 +1,9 @@
 package proxy_test
 
 import (
+	"maps"
 	"net/http"
+	"slices"
 	"testing"
 
 	"github.com/crewjam/saml"
@@ -28,12 +30,40 @@ func TestMembersAreFoundByIdentifier(t *testing.T) {
 	assert.Len(t, got.Community.Values(), 1, "by her second identifier")
 
 	b := fed.NewBrowser()
-	for _, user := range []ssotest.User{{}, {Attributes: []saml.Attribute{claiming("subject-id", "ada@uni.example")}}} {
+	for advice, user := range map[string]ssotest.User{
+		"Your organisation did not say who you are":                         {},
+		"its subject-id cannot be used: scope uni.example is not among the": {Attributes: []saml.Attribute{claiming("subject-id", "ada@uni.example")}},
+	} {
 		got, err = b.Login(t.Context(), lab, user)
-		require.ErrorContains(t, err, "Your organisation did not say who you are")
+		require.ErrorContains(t, err, advice)
 		assert.Equal(t, http.StatusForbidden, got.Status)
 		assert.Nil(t, got.Response)
 	}
 	_, err = b.Login(t.Context(), uni, ssotest.User{Name: "ada"})
 	require.NoError(t, err, "a user who was turned away can choose again")
+}
+
+func TestAnIdPWithoutAScopeIsToldSo(t *testing.T) {
+	fed := start(t)
+	user := ssotest.User{Attributes: []saml.Attribute{claiming("subject-id", "ada@uni.example")}}
+	_, err := fed.NewBrowser().Login(t.Context(), fed.AddIdP("No scope"), user)
+	require.ErrorContains(t, err, "metadata has no usable Scope")
+}
+
+func TestEveryoneHasANameThatLastsAndDiffersBetweenServices(t *testing.T) {
+	fed := start(t)
+	uni, second := fed.AddStrictIdP("Uni", "uni.example"), fed.AddService()
+	names := map[string]int{}
+	for _, user := range []string{"ada", "ada", "guest", "guest"} {
+		for _, service := range []string{"", second} {
+			b := fed.NewBrowser()
+			b.Service = service
+			got, err := b.Login(t.Context(), uni, ssotest.User{Name: user})
+			require.NoError(t, err)
+			pairwise := got.Assertion.AttributeStatements[0].Attributes[0]
+			require.Equal(t, "pairwise-id", pairwise.FriendlyName)
+			names[pairwise.Values[0].Value]++
+		}
+	}
+	assert.Equal(t, []int{2, 2, 2, 2}, slices.Collect(maps.Values(names)))
 }

@@ -45,6 +45,8 @@ func (j *judge) verdict(proxyScopes metadata.ScopeSet) ([]Finding, error) {
 		}
 	}
 	j.assurance(community)
+	j.identifier(attr.SubjectID, proxyScopes)
+	j.identifier(attr.PairwiseID, proxyScopes)
 
 	levels := []Level{Must, Should, Advice}
 	slices.SortFunc(j.findings, func(a, b Finding) int {

@@ -1,24 +1,40 @@
 package sso
 
 import (
-	"cmp"
+	"fmt"
 	"net/http"
 	"net/url"
 	"slices"
 	"strings"
+	"time"
 
 	"github.com/affilmap/affilmap/metadata"
+	"github.com/affilmap/affilmap/samlmap/sso/internal/cookie"
+	"github.com/affilmap/affilmap/samlmap/sso/internal/discovery"
+	"github.com/affilmap/affilmap/samlmap/sso/internal/message"
+	"github.com/affilmap/affilmap/samlmap/sso/internal/page"
 )
 
-const (
-	discoveryProtocol = "urn:oasis:names:tc:SAML:profiles:SSO:idp-discovery-protocol"
-	hideFromDiscovery = "http://refeds.org/category/hide-from-discovery"
-	maxOffers         = 50
-)
+// A Choice is what a discovery page shows. The page sends its forms by GET to its
+// own address, each with the parameter "trip". A search adds "q", and the choice
+// of an IdP adds "entityID".
+type Choice struct {
+	// Trip is the value for the parameter "trip", and Query what the user typed.
+	Trip, Query string
+	// IdPs are at most 50, best first; the one that this browser chose last time
+	// leads. Each Name is in the browser's language if the IdP has one in that,
+	// and DisplayNames gives them all. They are outside text: escape them.
+	IdPs []metadata.Entity
+	// Found counts all the IdPs that match.
+	Found int
+	// Partial says that the metadata has IdPs that it cannot list. The user can
+	// find one of them by typing its entityID.
+	Partial bool
+}
 
-// Choose serves URL/login. With an entityID, from our own page or from a
-// discovery service, it sends the user to that IdP. Without, it shows the page.
-// After an error it has written none.
+// Choose serves URL/login. If the request has an entityID, from our own page or
+// from a discovery service, it sends the user to that IdP. Otherwise it shows the
+// discovery page. After an error, no page has been written.
 func (h *Home) Choose(w http.ResponseWriter, r *http.Request) error {
 	if h == nil || h.site == nil {
 		return errNotMade
@@ -28,101 +44,52 @@ func (h *Home) Choose(w http.ResponseWriter, r *http.Request) error {
 	if err != nil {
 		return err
 	}
-	if !trip.Fixed {
-		trip.IdP = strings.TrimSpace(query.Get("entityID"))
+	chosen := strings.TrimSpace(query.Get("entityID"))
+	switch {
+	case trip.Fixed:
+		return h.send(w, r, trip.next(trip.IdP))
+	case chosen == "":
+		h.offer(w, r, trip, strings.TrimSpace(query.Get("q")))
+		return nil
+	case trip.Among != nil && !slices.Contains(trip.Among, chosen):
+		return failure(OutcomeUnknownIdP, fmt.Errorf("the service does not allow %.200q", chosen))
 	}
-	if trip.IdP != "" {
-		return h.send(w, r, trip)
+	return h.send(w, r, trip.next(chosen))
+}
+
+func (h *Home) offer(w http.ResponseWriter, r *http.Request, trip storedTrip, text string) {
+	last, _ := h.site.jar.Get(r, h.site.cookieName(cookie.LastIdPName))
+	last, _ = url.QueryUnescape(last) // "" if it is damaged
+	found := h.site.idps.Find(r.Context(), discovery.Search{Text: text, Among: trip.Among, Last: last, AcceptLanguage: r.Header.Get("Accept-Language")})
+	choice := Choice{Trip: trip.Index, Query: text, IdPs: found.IdPs, Found: found.Found, Partial: found.Partial}
+	if h.site.DiscoveryPage == nil {
+		page.Discovery(choice).Write(w)
+		return
 	}
-	page := h.search(r, strings.TrimSpace(query.Get("q")))
-	page.Trip = trip.Index
-	writePage(w, http.StatusOK, page)
-	return nil
+	page.Headers(w)
+	h.site.DiscoveryPage(w, r, choice)
+}
+
+// remember lets the page offer first the IdP that the user chose and logged in at.
+func (h *Home) remember(w http.ResponseWriter, r *http.Request, entityID string) {
+	const life, longest = 180 * 24 * time.Hour, 300
+	if value := url.QueryEscape(entityID); len(value) <= longest {
+		_ = h.site.jar.Set(w, r, cookie.OverNothing, cookie.Cookie{Name: h.site.cookieName(cookie.LastIdPName), Value: value, Life: life}) // only a convenience
+	}
 }
 
 // discoveryURL follows §2.4.1 of the protocol. The answer comes back in the
-// default parameter, entityID.
+// default parameter, entityID. The protocol cannot limit the choice, so a trip
+// that does gets our own page.
 func (h *Home) discoveryURL(trip storedTrip) string {
 	back := h.site.at(pathLogin)
 	back.RawQuery = url.Values{"trip": {trip.Index}}.Encode()
-	if h.site.Discovery == "" {
+	if h.site.Discovery == "" || trip.Among != nil {
 		return back.String()
 	}
 	separator := "?"
 	if strings.Contains(h.site.Discovery, "?") {
 		separator = "&"
 	}
-	ours := cmp.Or(h.SP.EntityID, h.SP.MetadataURL.String())
-	return h.site.Discovery + separator + url.Values{"entityID": {ours}, "return": {back.String()}}.Encode()
-}
-
-// onlyIdP returns "" unless the source is known to have exactly one.
-func (h *Home) onlyIdP() (only string) {
-	entities, all := metadata.Entities(h.site.Metadata)
-	if !all {
-		return ""
-	}
-	for e := range entities {
-		if !h.usable(e) {
-			continue
-		} else if only != "" {
-			return ""
-		}
-		only = e.ID
-	}
-	return only
-}
-
-type offer struct{ ID, Name, Scopes string }
-
-// A hit is an IdP that fits the search.
-type hit struct {
-	metadata.Entity
-	rank    rank
-	sortKey string
-}
-
-func (h hit) name() string { return cmp.Or(h.Name, h.ID) }
-
-type discoveryPage struct {
-	Trip, Query string
-	Offers      []offer
-	Found       int
-	Partial     bool // the source has IdPs that it cannot list
-}
-
-func (h *Home) search(r *http.Request, text string) discoveryPage {
-	entities, all := metadata.Entities(h.site.Metadata)
-	page, q := discoveryPage{Query: text, Partial: !all}, parseQuery(text)
-	var hits []hit
-	for e := range entities {
-		if !h.usable(e) || e.ID == text || slices.Contains(e.Categories(), hideFromDiscovery) {
-			continue
-		}
-		if rank := q.match(e); rank != noMatch {
-			hits = append(hits, hit{Entity: e, rank: rank})
-		}
-	}
-	if strings.Contains(text, ":") { // an entityID finds an IdP that is hidden, or that only MDQ knows
-		if e, err := metadata.LookupIdP(r.Context(), h.site.Metadata, text); err == nil && h.usable(e) {
-			hits = append(hits, hit{Entity: e, rank: byID})
-		}
-	}
-	if page.Found = len(hits); text == "" && page.Found > maxOffers {
-		return page // the start of the alphabet would help nobody
-	}
-	for i := range hits {
-		hits[i].sortKey = fold(hits[i].name())
-	}
-	slices.SortFunc(hits, func(a, b hit) int {
-		return cmp.Or(cmp.Compare(b.rank, a.rank), strings.Compare(a.sortKey, b.sortKey), strings.Compare(a.ID, b.ID))
-	})
-	for _, hit := range hits[:min(len(hits), maxOffers)] {
-		shown := offer{ID: hit.ID, Name: hit.name()}
-		if hit.Scopes.Len() > 0 {
-			shown.Scopes = hit.Scopes.String()
-		}
-		page.Offers = append(page.Offers, shown)
-	}
-	return page
+	return h.site.Discovery + separator + url.Values{"entityID": {message.EntityID(&h.SP)}, "return": {back.String()}}.Encode()
 }

@@ -2,7 +2,6 @@ package sso
 
 import (
 	"context"
-	"encoding/base64"
 	"errors"
 	"fmt"
 	"net/http"
@@ -11,69 +10,82 @@ import (
 
 	"github.com/crewjam/saml"
 
-	"github.com/affilmap/affilmap/internal/response"
+	"github.com/affilmap/affilmap/internal/inbound"
+	"github.com/affilmap/affilmap/samlmap"
+	"github.com/affilmap/affilmap/samlmap/sso/internal/demand"
+	"github.com/affilmap/affilmap/samlmap/sso/internal/message"
 )
 
-// maxMessage limits a request's body. crewjam builds a tree of all of it before
-// it checks a signature.
-const maxMessage = 1 << 20
-
-// Finish takes the response of the IdP that the trip went to, once, and runs the
-// mapper's Accept and Identify. It writes no page. If the IdP answered with an
-// error status, it returns the trip and an error that wraps a *saml.StatusError.
+// Finish serves URL/acs. It takes the response of the IdP that the trip went to,
+// once, and runs the mapper's Accept and Identify. It writes no page. If the IdP
+// answered with an error status, Finish returns the trip and an error that wraps
+// a *saml.StatusError.
 func (h *Home) Finish(w http.ResponseWriter, r *http.Request) (Session, Trip, error) {
 	if h == nil || h.site == nil {
 		return Session{}, Trip{}, errNotMade
 	}
-	r.Body = http.MaxBytesReader(w, r.Body, maxMessage)
+	r.Body = http.MaxBytesReader(w, r.Body, inbound.MaxSize)
 	if err := r.ParseForm(); err != nil {
-		return Session{}, Trip{}, failure(badResponse, err)
+		return Session{}, Trip{}, failure(OutcomeBadResponse, err)
 	}
 	stored, err := h.trips.get(r, r.PostForm.Get("RelayState"))
 	if err != nil {
 		return Session{}, Trip{}, err
 	} else if stored.RequestID == "" {
-		return Session{}, Trip{}, failure(badResponse, errors.New("a response came before any IdP was asked"))
+		return Session{}, Trip{}, failure(OutcomeBadResponse, errors.New("a response came before any IdP was asked"))
+	}
+	text, err := inbound.Decode(r.PostForm.Get("SAMLResponse"))
+	if err != nil {
+		return Session{}, stored.load(), failure(OutcomeBadResponse, fmt.Errorf("SAMLResponse from %.200q: %w", stored.IdP, err))
+	}
+	if text = inbound.Relabel(text); len(stored.Earlier) > 0 {
+		stored = stored.answering(message.Peek(text).InResponseTo)
 	}
 	trip := stored.load()
-	sp, err := h.towards(r.Context(), trip.IdP)
-	if err != nil {
-		return Session{}, Trip{}, err
+	session, err := h.take(r.Context(), trip, text, stored.RequestID)
+	// After any other error the trip stays, for another tab, another IdP or a retry.
+	if err == nil || statusIn(err) != nil {
+		h.trips.end(w, r, stored)
 	}
-	h.ask(sp, trip)
-	h.trips.end(w, r, stored)
-	session, err := h.take(r.Context(), sp, r.PostForm.Get("SAMLResponse"), stored.RequestID)
 	if err != nil {
-		return Session{}, trip, failure(badResponse, fmt.Errorf("response from %.200q: %w", trip.IdP, err))
+		return Session{}, trip, failure(OutcomeBadResponse, fmt.Errorf("response from %.200q: %w", trip.IdP, err))
+	}
+	if !stored.Fixed {
+		h.remember(w, r, trip.IdP)
 	}
 	return session, trip, nil
 }
 
-func (h *Home) take(ctx context.Context, sp *saml.ServiceProvider, encoded, requestID string) (session Session, err error) {
-	text, err := base64.StdEncoding.DecodeString(encoded)
+func (h *Home) take(ctx context.Context, trip Trip, text []byte, requestID string) (Session, error) {
+	sp, err := h.towards(ctx, trip)
 	if err != nil {
-		return session, fmt.Errorf("SAMLResponse: %w", err)
+		return Session{}, err
 	}
-	// Not sp.ParseResponse, which would also follow an artifact to the network.
-	assertion, err := response.Parse(sp, text, requestID)
-	if said := (*saml.StatusError)(nil); errors.As(err, &said) {
-		return session, passOn(said)
+	assertion, err := message.ReadResponse(*sp, text, requestID)
+	if said := statusIn(err); said != nil {
+		return Session{}, passOn(said)
 	} else if err != nil {
-		return session, err
+		return Session{}, err
 	}
-
-	if err := session.readAuthn(assertion); err != nil {
-		return session, err
+	session, err := newSession(assertion, h.site.Keep)
+	if err != nil {
+		return Session{}, err
 	}
 	if session.Login, err = h.site.Mapper.Accept(ctx, assertion); err != nil {
-		return session, err
+		return Session{}, err
 	}
-	if ends := session.Login.SessionEnds(); !ends.IsZero() && h.site.Now().Sub(ends) > saml.MaxClockSkew {
-		return session, fmt.Errorf("its SessionNotOnOrAfter, %s, has passed", ends.Format(time.RFC3339))
+	if ends := session.Login.SessionEnds(); !ends.IsZero() && h.site.Now().Sub(ends) > message.Skew {
+		return Session{}, fmt.Errorf("its SessionNotOnOrAfter, %s, has passed", ends.Format(time.RFC3339))
 	}
-	session.Attributes = kept(assertion, h.site.Keep)
-	session.Identity, err = h.site.Mapper.Identify(ctx, assertion)
-	return session, err
+	if session.Identity, err = h.site.Mapper.Identify(ctx, assertion); err != nil {
+		return Session{}, err
+	}
+	saysSomething := func(d samlmap.Decision) bool { return d.Reason != samlmap.NotAnIdentifier }
+	if !slices.ContainsFunc(session.Identity.Decisions, saysSomething) && len(session.Login.Decisions()) == 0 {
+		h.site.Logger.WarnContext(ctx, "sso: the IdP released nothing: no affiliation, assurance or identifier; "+
+			"ask its operator to release the attributes that our metadata requests", "issuer", trip.IdP)
+	}
+	return session, nil
 }
 
 // passOn returns an IdP's error as ours towards a service. The response may be
@@ -86,5 +98,5 @@ func passOn(said *saml.StatusError) error {
 	}, said.SecondLevel) {
 		code = said.SecondLevel
 	}
-	return fmt.Errorf("the IdP said %.100q, %.100q, %.200q: %w", said.TopLevel, said.SecondLevel, said.Message, status(code, ""))
+	return fmt.Errorf("the IdP said %.100q, %.100q, %.200q: %w", said.TopLevel, said.SecondLevel, said.Message, demand.Status(code, ""))
 }

@@ -13,6 +13,7 @@ import (
 	"github.com/crewjam/saml"
 	"github.com/crewjam/saml/samlsp"
 
+	"github.com/affilmap/affilmap/internal/inbound"
 	"github.com/affilmap/affilmap/metadata"
 	"github.com/affilmap/affilmap/samlmap"
 )
@@ -34,6 +35,7 @@ type visit struct {
 
 // NewGate makes m check each login against the scopes in its IDPMetadata, and
 // keep the result in its session. It wraps m.AssertionHandler, so set that first.
+// Unless m has a SignatureVerifier, it sets one that also reads standard ECDSA.
 // Whether that metadata may have expired is left to m's RejectExpiredIDPMetadata.
 func NewGate(m *samlsp.Middleware) (*Gate, error) {
 	if m == nil || m.Session == nil {
@@ -42,6 +44,9 @@ func NewGate(m *samlsp.Middleware) (*Gate, error) {
 	g := &Gate{middleware: m}
 	if _, err := g.receiver(); err != nil {
 		return nil, err
+	}
+	if m.ServiceProvider.SignatureVerifier == nil {
+		m.ServiceProvider.SignatureVerifier = inbound.Verifier{}
 	}
 	m.AssertionHandler = gateHandler{gate: g, next: m.AssertionHandler}
 	return g, nil
@@ -107,16 +112,17 @@ func visitOf(ctx context.Context) (v visit, ok bool) {
 }
 
 // Require logs the user in, and passes a request on to next if admit says so.
-// admit sees the windows as they are now. When it would have said yes at the time
-// of the login, only age is in the way, and the user logs in again, once.
+// admit sees the freshness windows as they are now. If it says no, but would have
+// said yes at the time of the login, the login is merely too old, and the user
+// logs in again.
 func (g *Gate) Require(admit func(samlmap.Received) bool, next http.Handler) http.Handler {
 	if g == nil || g.middleware == nil || admit == nil || next == nil {
-		return failure(internal, errNotMade)
+		return failure(OutcomeInternalError, errNotMade)
 	}
 	return g.middleware.RequireAccount(http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
 		v, ok := visitOf(r.Context())
 		now := g.now()
-		justLoggedIn := now.Sub(v.At) < time.Minute
+		justLoggedIn := now.Sub(v.At) < 2*time.Second // or a proxy whose sessions end at once would send the user round for ever
 		switch {
 		case !ok: // no redirect: it would go round for ever if our AssertionHandler was replaced
 			_ = g.middleware.Session.DeleteSession(w, r) // else it ends by itself
@@ -134,8 +140,10 @@ func (g *Gate) Require(admit func(samlmap.Received) bool, next http.Handler) htt
 	}))
 }
 
-// Visitor returns what the proxy said of the user, with the windows of now. It
-// is for a handler behind [Gate.Require]; elsewhere both are zero.
+// Visitor returns what the proxy said of the user, with the freshness windows as
+// they are now. It works in any handler behind [Gate.Require] or the Middleware's
+// RequireAccount, but only the first has checked the values. Without a samlsp
+// session in the request's context, both results are zero.
 func (g *Gate) Visitor(r *http.Request) (samlmap.Received, samlmap.Identity) {
 	if g == nil || g.middleware == nil {
 		return samlmap.Received{}, samlmap.Identity{}

@@ -1,9 +1,8 @@
 package sso
 
 import (
+	"cmp"
 	"context"
-	"crypto/rand"
-	"encoding/xml"
 	"fmt"
 	"net/http"
 	"slices"
@@ -12,161 +11,134 @@ import (
 	"github.com/crewjam/saml/samlsp"
 
 	"github.com/affilmap/affilmap/internal/clock"
-	"github.com/affilmap/affilmap/metadata"
+	"github.com/affilmap/affilmap/internal/inbound"
+	"github.com/affilmap/affilmap/samlmap/sso/internal/message"
+	"github.com/affilmap/affilmap/samlmap/sso/internal/page"
+	"github.com/affilmap/affilmap/samlmap/sso/internal/published"
 )
 
-// Home is one SP towards every IdP of a metadata.Source. Route URL/login to
-// [Home.Choose] and URL/acs to [Home.Finish], and publish [Home.Metadata].
+// Home is the proxy as an SP, towards every home IdP of a metadata.Source. Route
+// URL/sp to [Home.ServeMetadata], URL/login to [Home.Choose] and URL/acs to
+// [Home.Finish].
 type Home struct {
 	// SP is copied for each request, and given the IdP's metadata. Change it only
-	// before the first, as to set its EntityID or DecryptionKeys.
+	// before the first request, for example to set its EntityID. Its fields for
+	// logout, artifacts and logins that an IdP starts have no effect, and a [Proxy]
+	// logs a warning if one is set.
 	SP saml.ServiceProvider
 
-	site  *site
-	trips trips
+	site      *site
+	trips     trips
+	requested []saml.RequestedAttribute
 }
 
 // replayEntries allow some hundreds of logins a second: an entry lasts minutes.
 const replayEntries = 200_000
 
-// NewHome needs what [New] needs.
+// NewHome needs the options that [New] needs.
 func NewHome(opts Options) (*Home, error) {
-	s, err := newSite(opts, needKey, needCookieKeys, needPolicy, checkDiscovery)
+	s, err := newSite(opts, needKeys, needCookieKeys, needPolicy, checkDiscovery, checkRegistration)
 	if err != nil {
 		return nil, err
 	}
-	trips, err := newTrips(s)
+	sealer, err := newSealer[storedTrip](s, "trip")
 	if err != nil {
 		return nil, err
+	}
+	requested, err := published.Requested(s.Mapper.RequestedAttributes(), s.Keep, s.Registration.Required)
+	if err != nil {
+		return nil, fmt.Errorf("sso.Options: %w", err)
 	}
 	if s.ReplayCache == nil {
 		memory := samlsp.NewMemoryReplayCache(replayEntries)
 		s.ReplayCache, memory.Clock = memory, clock.ForSAML(s.Now)
 	}
-	return &Home{site: s, trips: trips, SP: saml.ServiceProvider{
+	h := &Home{site: s, trips: trips{site: s, sealer: sealer}, requested: requested, SP: saml.ServiceProvider{
 		Key: s.Key, Certificate: s.Certificate, MetadataURL: *s.at(pathSP), AcsURL: *s.at(pathACS),
 		AssertionConsumerServiceBindings: []string{saml.HTTPPostBinding},
 		AuthnNameIDFormat:                saml.UnspecifiedNameIDFormat, // an IdP fails a request for one that it lacks
 		IgnoreCertificateExpiry:          true,                         // a federation vouches for keys, not their dates
 		RejectUnknownConditions:          true,                         // SAML Core §2.5.1.1
+		SignatureVerifier:                inbound.Verifier{},
 		ReplayCache:                      s.ReplayCache, Clock: clock.ForSAML(s.Now),
-	}}, nil
+	}}
+	h.warnOfResearchAndScholarship()
+	return h, nil
 }
 
-// Metadata is that of SP, with the DiscoveryResponse endpoint and a signing key
-// for the IdPs that want requests signed.
-func (h *Home) Metadata() *saml.EntityDescriptor {
-	if h == nil || h.site == nil {
-		return nil
-	}
-	sp := h.SP
-	sp.LogoutSignatureMethod = h.site.signatureMethod() // lists the key, without a promise to sign every request
-	descriptor := sp.Metadata()
-	role := &descriptor.SPSSODescriptors[0]
-	if sp.AuthnNameIDFormat == saml.UnspecifiedNameIDFormat {
-		role.NameIDFormats = []saml.NameIDFormat{saml.PersistentNameIDFormat, saml.TransientNameIDFormat}
-	}
-	role.Extensions = &saml.Extensions{Other: []saml.ExtensionElement{{
-		XMLName: xml.Name{Space: discoveryProtocol, Local: "DiscoveryResponse"},
-		Attrs: []xml.Attr{
-			{Name: xml.Name{Local: "Binding"}, Value: discoveryProtocol},
-			{Name: xml.Name{Local: "Location"}, Value: h.site.at(pathLogin).String()},
-			{Name: xml.Name{Local: "index"}, Value: "1"},
-		},
-	}}}
-	return descriptor
-}
-
-// Start sends the user to the trip's IdP, or to the only one there is, or else
-// to choose. A user may be on several trips at once. After an error it has
-// written no page.
+// Start sends the user to the trip's IdP. If the trip names none and there are
+// several, the user chooses first. A user may be on several trips at once. After
+// an error, no page has been written.
 func (h *Home) Start(w http.ResponseWriter, r *http.Request, trip Trip) error {
 	if h == nil || h.site == nil {
 		return errNotMade
 	}
-	h.trips.makeRoom(w, r)
 	stored := trip.store(h.site.Now())
-	if stored.IdP == "" {
-		stored.IdP = h.onlyIdP()
+	if stored.IdP == "" && stored.Among == nil {
+		stored.IdP = h.site.idps.Only()
 	}
 	if stored.IdP != "" {
 		return h.send(w, r, stored)
 	}
-	if err := h.trips.save(w, stored); err != nil {
+	if err := h.trips.save(w, r, stored); err != nil {
 		return err
 	}
-	redirect(w, r, h.discoveryURL(stored))
+	page.Redirect(w, h.discoveryURL(stored))
 	return nil
 }
 
-// towards returns SP as it is when it trusts one IdP alone.
-func (h *Home) towards(ctx context.Context, entityID string) (*saml.ServiceProvider, error) {
-	idp, err := metadata.LookupIdP(ctx, h.site.Metadata, entityID)
+// towards returns SP as it is on one trip, when it trusts one IdP alone.
+func (h *Home) towards(ctx context.Context, trip Trip) (*saml.ServiceProvider, error) {
+	idp, err := h.site.idps.Lookup(ctx, trip.IdP)
 	if err != nil {
-		return nil, failure(unknownIdP, err)
-	} else if !h.usable(idp) {
-		return nil, failure(unknownIdP, fmt.Errorf("%.200q does not speak SAML 2, or is the proxy itself", entityID))
+		return nil, failure(OutcomeUnknownIdP, err)
 	}
 	sp := h.SP
 	if sp.IDPMetadata, err = idp.Descriptor(); err != nil {
-		return nil, failure(unknownIdP, err)
+		return nil, failure(OutcomeUnknownIdP, err)
 	}
-	return &sp, nil
-}
-
-func (h *Home) usable(idp metadata.Entity) bool {
-	return idp.SpeaksSAML2(metadata.RoleIdP) && idp.ID != h.site.ownIdP
-}
-
-func (h *Home) send(w http.ResponseWriter, r *http.Request, stored storedTrip) error {
-	sp, err := h.towards(r.Context(), stored.IdP)
-	if err != nil {
-		return err
-	}
-	h.ask(sp, stored.load())
-	binding := saml.HTTPRedirectBinding
-	if sp.GetSSOBindingLocation(binding) == "" {
-		binding = saml.HTTPPostBinding
-	}
-	location := sp.GetSSOBindingLocation(binding)
-	if location == "" {
-		return failure(unknownIdP, fmt.Errorf("%.200q has no HTTP-Redirect or HTTP-POST endpoint", stored.IdP))
-	}
-	req, err := sp.MakeAuthenticationRequest(location, binding, saml.HTTPPostBinding)
-	if err != nil {
-		return err
-	}
-	stored.RequestID = req.ID
-	if err := h.trips.save(w, stored); err != nil {
-		return err
-	}
-	if binding == saml.HTTPPostBinding {
-		nonce := rand.Text()
-		writeForm(w, req.PostWithNonce(stored.Index, nonce), nonce)
-		return nil
-	}
-	target, err := req.Redirect(stored.Index, sp)
-	if err == nil {
-		redirect(w, r, target.String())
-	}
-	return err
-}
-
-// ask sets what sp's request is to say.
-func (h *Home) ask(sp *saml.ServiceProvider, trip Trip) {
+	sp.DecryptionKeys = slices.Concat(sp.DecryptionKeys, h.site.otherRSAKeys)
 	if trip.ForceAuthn {
 		sp.ForceAuthn = &trip.ForceAuthn
 	}
 	if trip.Context != nil {
 		sp.RequestedAuthnContext = trip.Context
 	}
-	if trip.proxyCount != nil {
-		sp.Scoping = &saml.Scoping{ProxyCount: trip.proxyCount}
+	if trip.proxyCount != nil { // no IDPList or RequesterID: AD FS and Entra ID refuse them
+		scoping := *cmp.Or(sp.Scoping, &saml.Scoping{})
+		scoping.ProxyCount, sp.Scoping = trip.proxyCount, &scoping
 	}
-	wantsSigned := func(role saml.IDPSSODescriptor) bool { return isTrue(role.WantAuthnRequestsSigned) }
-	if sp.SignatureMethod == "" && slices.ContainsFunc(sp.IDPMetadata.IDPSSODescriptors, wantsSigned) {
-		sp.SignatureMethod = h.site.signatureMethod()
-	}
+	return &sp, nil
 }
 
-func isTrue(flag *bool) bool { return flag != nil && *flag }
+func (h *Home) send(w http.ResponseWriter, r *http.Request, stored storedTrip) error {
+	sp, err := h.towards(r.Context(), stored.load())
+	if err != nil {
+		return err
+	}
+	envelope := message.Envelope{Binding: saml.HTTPRedirectBinding, Parameter: message.RequestParameter, RelayState: stored.Index, Title: "On to your organisation"}
+	if sp.GetSSOBindingLocation(envelope.Binding) == "" {
+		envelope.Binding = saml.HTTPPostBinding
+	}
+	if envelope.Location = sp.GetSSOBindingLocation(envelope.Binding); envelope.Location == "" {
+		return failure(OutcomeUnknownIdP, fmt.Errorf("%.200q has no HTTP-Redirect or HTTP-POST endpoint", stored.IdP))
+	}
+	wantsSigned := func(role saml.IDPSSODescriptor) bool {
+		return role.WantAuthnRequestsSigned != nil && *role.WantAuthnRequestsSigned
+	}
+	if sp.SignatureMethod != "" || slices.ContainsFunc(sp.IDPMetadata.IDPSSODescriptors, wantsSigned) {
+		if envelope.Signer, err = message.SPSigner(sp); err != nil {
+			return err
+		}
+	}
+	// For HTTP-Redirect crewjam leaves the request unsigned, and the envelope signs it.
+	req, err := sp.MakeAuthenticationRequest(envelope.Location, saml.HTTPRedirectBinding, saml.HTTPPostBinding)
+	if err != nil {
+		return err
+	}
+	stored.RequestID = req.ID
+	if err := h.trips.save(w, r, stored); err != nil {
+		return err
+	}
+	return envelope.Send(w, req.Element())
+}

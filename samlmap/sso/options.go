@@ -1,107 +1,95 @@
 package sso
 
 import (
-	"cmp"
 	"context"
 	"crypto"
 	"crypto/ecdsa"
 	"crypto/rsa"
+	"crypto/tls"
 	"crypto/x509"
 	"errors"
 	"fmt"
 	"log/slog"
+	"net/http"
 	"net/url"
 	"slices"
-	"strings"
 	"time"
 
 	"github.com/crewjam/saml"
-	dsig "github.com/russellhaering/goxmldsig"
 
+	"github.com/affilmap/affilmap/internal/field"
 	"github.com/affilmap/affilmap/metadata"
+	"github.com/affilmap/affilmap/registration"
 	"github.com/affilmap/affilmap/samlmap"
 )
 
-// Options describe a proxy. [New] needs the first six. The constructor of each
-// piece says which it needs.
+// Options describe a proxy. Each field that [New] needs says "Required". The
+// constructor of each piece says which of them it needs.
 type Options struct {
 	// URL is the proxy's public address. Its entityIDs, which also serve its
-	// metadata, are URL/sp towards IdPs and URL/idp towards services.
+	// metadata, are URL/sp towards IdPs and URL/idp towards services. Required.
 	URL string
-	// Key is RSA, or ECDSA if no IdP has to encrypt to it.
-	Key         crypto.Signer
+	// Key signs and decrypts. Use RSA: IdPs cannot encrypt to an ECDSA key, and
+	// several services cannot verify its signatures. Required.
+	Key crypto.Signer
+	// Certificate is that of Key. Required.
 	Certificate *x509.Certificate
+	// OtherKeys are for a key rollover: the next key or the previous one, as
+	// tls.LoadX509KeyPair returns them. They are published and they decrypt, but
+	// they never sign.
+	OtherKeys []tls.Certificate
 	// CookieKeys are secrets of at least 32 random bytes, the same on every
-	// replica. The first seals; each of them opens.
+	// replica. The first key encrypts, and any of them decrypts. Required.
 	CookieKeys [][]byte
-	Mapper     *samlmap.Mapper
-	// Metadata has the IdPs and the services.
+	// Mapper decides which affiliations and identifiers count. Required.
+	Mapper *samlmap.Mapper
+	// Metadata has the IdPs and the services. Required.
 	Metadata metadata.Source
+	// Registration adds names, contacts and tags to the proxy's own metadata.
+	Registration registration.Details
 
-	// User is asked before every response, which is what makes the community's
-	// window true. An [*Error] stops the login with its page, and a
-	// *saml.StatusError goes to the service. Default: the zero User.
+	// User is called for every response, so a removed member loses access at once.
+	// It may return an [*Error] to stop the login with a page, a [Detour] to show a
+	// page of the host's first, or a *saml.StatusError for the service. The request
+	// is the same after a login at the IdP as on single sign-on. Default: the zero User.
 	User func(context.Context, Session, *saml.IdpAuthnRequest) (User, error)
-	// Keep lists the Names of the IdP's attributes that a [Session] holds.
+	// PairwiseSecret turns [User.ID] into a different identifier for each service.
+	// Use 32 random bytes, the same on every replica, and never change them:
+	// services key their accounts on the result.
+	PairwiseSecret []byte
+	// Pairwise is the host's own derivation, in place of PairwiseSecret. It must
+	// always give the same text, in the syntax of User.ID, for the same arguments.
+	Pairwise func(id, service string) string
+	// Keep lists the Names of further attributes to request from IdPs and to hold
+	// in [Session.Attributes].
 	Keep []string
+
 	// Discovery is the URL of a service that speaks the OASIS Identity Provider
-	// Discovery Service Protocol. Default: our own page.
+	// Discovery Service Protocol. Default: a page of our own.
 	Discovery string
+	// DiscoveryPage and ErrorPage write those pages in place of ours. The usual
+	// headers are already set, with a Content-Security-Policy that allows only
+	// inline styles; change any of them before writing. ErrorPage must write the
+	// Status too.
+	DiscoveryPage func(http.ResponseWriter, *http.Request, Choice)
+	ErrorPage     func(http.ResponseWriter, *http.Request, *Error)
+
 	// SessionLife is the longest that a session lasts. Default: 8 hours.
 	SessionLife time.Duration
 	// Store holds the sessions. Default: the user's cookies.
 	Store Store
+	// OnSession is called with each new session and its ID in the Store, which is
+	// "" without one. Index the ID by the session's identifiers, and you can find
+	// a user's sessions and revoke them with Store.Delete. After an error the
+	// session is not kept.
+	OnSession func(ctx context.Context, id string, session Session) error
 	// ReplayCache must be shared between replicas. Default: one in memory.
 	ReplayCache saml.AssertionReplayCache
 
 	Now    func() time.Time // default: time.Now
 	Logger *slog.Logger     // default: slog.Default()
-	// OnOutcome is called when a [Proxy] has ended a login, well or badly.
+	// OnOutcome is called when a login has ended, well or badly.
 	OnOutcome func(context.Context, Outcome)
-}
-
-// The paths under Options.URL.
-const (
-	pathSP    = "/sp"
-	pathLogin = "/login"
-	pathACS   = "/acs"
-	pathIdP   = "/idp"
-	pathSSO   = "/sso"
-)
-
-var errNotMade = errors.New("sso: this value was not made by its New function")
-
-// A site is Options with their defaults and their URL parsed.
-type site struct {
-	Options
-	base   url.URL
-	ownIdP string // a federation lists the proxy too
-}
-
-// newSite returns the mistakes that the checks find in opts, all together.
-func newSite(opts Options, checks ...func(Options) error) (*site, error) {
-	base, err := webURL("URL", strings.TrimSuffix(opts.URL, "/"))
-	if err == nil && base.RawQuery != "" {
-		err = fmt.Errorf("URL %q must have no query", opts.URL)
-	}
-	errs := []error{err}
-	for _, check := range checks {
-		errs = append(errs, check(opts))
-	}
-	if opts.SessionLife < 0 {
-		errs = append(errs, fmt.Errorf("SessionLife %s is negative", opts.SessionLife))
-	}
-	if err := errors.Join(errs...); err != nil {
-		return nil, fmt.Errorf("sso.Options: %w", err)
-	}
-	if opts.Now == nil {
-		opts.Now = time.Now
-	}
-	opts.Logger, opts.SessionLife = cmp.Or(opts.Logger, slog.Default()), cmp.Or(opts.SessionLife, 8*time.Hour)
-	opts.Keep = slices.Clone(opts.Keep)
-	s := &site{Options: opts, base: base}
-	s.ownIdP = s.at(pathIdP).String()
-	return s, nil
 }
 
 func webURL(name, text string) (url.URL, error) {
@@ -116,16 +104,38 @@ func webURL(name, text string) (url.URL, error) {
 	return *u, nil
 }
 
-func needKey(opts Options) error {
+func needKeys(opts Options) error {
 	if opts.Key == nil || opts.Certificate == nil {
 		return errors.New("give a Key and its Certificate")
 	}
+	errs := []error{checkPair(opts.Key, opts.Certificate)}
+	for i, pair := range opts.OtherKeys {
+		if _, _, err := parsePair(pair); err != nil {
+			errs = append(errs, fmt.Errorf("OtherKeys[%d]: %w", i, err))
+		}
+	}
+	return errors.Join(errs...)
+}
+
+func parsePair(pair tls.Certificate) (crypto.Signer, *x509.Certificate, error) {
+	key, ok := pair.PrivateKey.(crypto.Signer)
+	if !ok || len(pair.Certificate) == 0 {
+		return nil, nil, errors.New("give a PrivateKey and its Certificate")
+	}
+	cert, err := x509.ParseCertificate(pair.Certificate[0])
+	if err != nil {
+		return nil, nil, err
+	}
+	return key, cert, checkPair(key, cert)
+}
+
+func checkPair(key crypto.Signer, cert *x509.Certificate) error {
 	var same bool
-	switch public := opts.Key.Public().(type) {
+	switch public := key.Public().(type) {
 	case *rsa.PublicKey:
-		same = public.Equal(opts.Certificate.PublicKey)
+		same = public.Equal(cert.PublicKey)
 	case *ecdsa.PublicKey:
-		same = public.Equal(opts.Certificate.PublicKey)
+		same = public.Equal(cert.PublicKey)
 	default:
 		return fmt.Errorf("the Key has a %T; use RSA or ECDSA", public)
 	}
@@ -156,24 +166,15 @@ func checkDiscovery(opts Options) (err error) {
 	return err
 }
 
-func (s *site) at(path string) *url.URL {
-	return &url.URL{Scheme: s.base.Scheme, Host: s.base.Host, Path: s.base.Path + path}
+func checkRegistration(opts Options) error {
+	var errs field.Errors
+	errs.Adopt("registration", opts.Registration.Validate())
+	return errs.Err()
 }
 
-func (s *site) secure() bool { return s.base.Scheme == "https" }
-
-// cookieName adds the prefix that keeps a neighbouring subdomain from planting
-// a cookie of its own login.
-func (s *site) cookieName(name string) string {
-	if s.secure() {
-		return "__Host-" + name
+func checkPairwise(opts Options) error {
+	if len(opts.PairwiseSecret) > 0 && opts.Pairwise != nil {
+		return errors.New("give either PairwiseSecret or Pairwise")
 	}
-	return name
-}
-
-func (s *site) signatureMethod() string {
-	if _, ok := s.Key.Public().(*ecdsa.PublicKey); ok {
-		return dsig.ECDSASHA256SignatureMethod
-	}
-	return dsig.RSASHA256SignatureMethod
+	return nil
 }

@@ -6,29 +6,38 @@
 //	})
 //	http.Handle("/", proxy)
 //
-// A [Proxy] joins three pieces, each of which also works alone among a host's own
-// handlers: [Home] is one SP for many IdPs, [Sessions] keeps a login, and
-// [Services] parks and answers a service's request. A [Gate] guards the pages of
-// a service on samlsp. Package ssotest runs them all in a test.
+// A [Proxy] joins three pieces, each of which also works alone among the handlers
+// of the host, which is your program. [Home] is the SP that faces the users' home
+// IdPs, [Sessions] keeps a finished login, and [Services] is the IdP that faces
+// the services. [Proxy.Require] gives the host's own pages the same login.
+//
+// A [Gate] guards the pages of a service on samlsp. It can ask for a freshness
+// window: the promise that a leaver loses an affiliation within a day or a month.
+// Package ssotest runs all of these in a test.
 package sso
 
 import (
-	"encoding/xml"
+	"cmp"
 	"errors"
 	"net/http"
 	"strings"
+	"sync"
 
 	"github.com/crewjam/saml"
+
+	"github.com/affilmap/affilmap/samlmap/sso/internal/message"
 )
 
-// A Proxy serves /idp, /sso, /sp, /login and /acs under its URL. It keeps no state
-// but the default ReplayCache, so replicas share only that and their keys.
+// A Proxy serves /idp, /sso, /slo, /sp, /login and /acs under its URL. Its only
+// state is the default ReplayCache, so replicas share that and their keys.
 type Proxy struct {
 	Home     *Home
 	Sessions *Sessions
 	Services *Services
 
-	site *site
+	site   *site
+	pauses pauses
+	warn   func() // of settings that have no effect; it runs once
 }
 
 // New returns a proxy, or all the mistakes in opts.
@@ -43,118 +52,84 @@ func New(opts Options) (_ *Proxy, err error) {
 	if p.Services, err = NewServices(opts); err != nil {
 		return nil, err
 	}
-	p.site, p.Services.IdP.SessionProvider = p.Home.site, requests{proxy: p}
+	p.site, p.pauses.site, p.warn = p.Home.site, p.Home.site, sync.OnceFunc(p.warnOfUnusedFields)
+	if p.pauses.sealer, err = newSealer[pause](p.site, "pause"); err != nil {
+		return nil, err
+	}
+	idp := &p.Services.IdP
+	idp.SessionProvider, idp.LogoutURL = requests{proxy: p}, *p.site.at(pathSLO)
+	idp.LogoutBindings = []string{saml.HTTPRedirectBinding, saml.HTTPPostBinding}
 	return p, nil
 }
 
+func (p *Proxy) made() bool { return p != nil && p.site != nil }
+
 // ServeHTTP takes the whole path: do not strip the prefix of its URL.
 func (p *Proxy) ServeHTTP(w http.ResponseWriter, r *http.Request) {
-	if p == nil || p.site == nil {
-		failure(internal, errNotMade).ServeHTTP(w, r)
+	if !p.made() {
+		failure(OutcomeInternalError, errNotMade).ServeHTTP(w, r)
 		return
 	}
+	p.warn()
 	path, ours := strings.CutPrefix(r.URL.Path, p.site.base.Path)
 	if !ours {
 		path = ""
 	}
-	var err error
 	switch path {
 	case pathIdP:
-		p.Services.IdP.ServeMetadata(w, r)
+		p.Services.ServeMetadata(w, r)
 	case pathSP:
-		w.Header().Set("Content-Type", "application/samlmetadata+xml")
-		encoder := xml.NewEncoder(w)
-		encoder.Indent("", "  ")
-		_ = encoder.Encode(p.Home.Metadata()) // it fails only when the client has gone
+		p.Home.ServeMetadata(w, r)
 	case pathSSO:
-		r.Body = http.MaxBytesReader(w, r.Body, maxMessage)
-		p.Services.IdP.ServeSSO(w, r)
+		p.serveSSO(w, r)
+	case pathSLO:
+		p.serveSLO(w, r)
 	case pathLogin:
-		err = p.Home.Choose(w, r)
+		if err := p.Home.Choose(w, r); err != nil {
+			p.site.fail(w, r, err)
+		}
 	case pathACS:
-		err = p.finish(w, r)
+		p.serveACS(w, r)
 	default:
 		http.NotFound(w, r)
 	}
-	if err != nil {
-		p.site.fail(w, r, err)
+}
+
+func (p *Proxy) serveSSO(w http.ResponseWriter, r *http.Request) {
+	idp := &p.Services.IdP
+	req, err := p.Services.Read(r)
+	switch {
+	case errors.Is(err, message.ErrLogout):
+		p.refuseLogout(w, r, err)
+	case req == nil && idp.OnError != nil:
+		idp.OnError(w, r, http.StatusBadRequest, err)
+	case err != nil:
+		p.Services.Respond(w, r, req, err)
+	default:
+		// It is ours, which answers by itself, unless the host has put one in front.
+		if session := idp.SessionProvider.GetSession(w, r, req); session != nil {
+			p.Services.Respond(w, r, req, cmp.Or[saml.AssertionMaker](idp.AssertionMaker, saml.DefaultAssertionMaker{}).MakeAssertion(req, session))
+		}
 	}
 }
 
 // requests takes each request that crewjam has validated.
 type requests struct{ proxy *Proxy }
 
-// GetSession returns nil, which tells crewjam that the answer is written.
+// GetSession returns nil, which says that the answer is written.
 func (q requests) GetSession(w http.ResponseWriter, r *http.Request, req *saml.IdpAuthnRequest) *saml.Session {
-	p := q.proxy
-	if err := p.decline(w, req, p.begin(w, req)); err != nil {
-		p.site.fail(w, r, err)
-	}
-	return nil
-}
-
-// begin answers a request from the session, or else sends the user home.
-func (p *Proxy) begin(w http.ResponseWriter, req *saml.IdpAuthnRequest) error {
-	r := req.HTTPRequest
-	session, err := p.Sessions.Get(r)
+	d, err := q.proxy.Services.newDemand(req)
 	if err == nil {
-		err = p.Services.Suffices(req, session)
+		err = d.Normalize()
 	}
-	if err == nil {
-		if err := p.Services.MakeAssertion(req, session); err != nil {
-			return err
-		}
-		return p.send(w, req, reused)
-	}
-	if !errors.Is(err, http.ErrNoCookie) {
-		p.site.Logger.InfoContext(r.Context(), "sso: the session is not used", "reason", err.Error())
-	}
-	trip, err := p.Services.Park(req)
 	if err != nil {
-		return err
+		q.proxy.Services.Respond(w, r, req, err)
+		return nil
 	}
-	return p.Home.Start(w, r, trip)
-}
-
-// finish answers the parked request when the user is back.
-func (p *Proxy) finish(w http.ResponseWriter, r *http.Request) error {
-	session, trip, err := p.Home.Finish(w, r)
-	if err != nil && !errors.As(err, new(*saml.StatusError)) {
-		return err
+	l := &login{Proxy: q.proxy, w: w, r: r, demand: d}
+	if err = l.useSession(); err == nil {
+		err = l.prepare()
 	}
-	req, resumeErr := p.Services.Resume(r, trip)
-	if resumeErr != nil {
-		return resumeErr
-	}
-	if err == nil {
-		err = p.Services.MakeAssertion(req, session)
-	}
-	if err != nil { // no session, or a user who is turned away could not try another IdP
-		return p.decline(w, req, err)
-	}
-	if err := p.Sessions.Create(w, r, session); err != nil {
-		p.site.Logger.WarnContext(r.Context(), "sso: the login goes on without a session", "issuer", trip.IdP, "error", err.Error())
-	}
-	return p.send(w, req, loggedIn)
-}
-
-func (p *Proxy) send(w http.ResponseWriter, req *saml.IdpAuthnRequest, outcome Outcome) error {
-	err := req.WriteResponse(w)
-	if err == nil {
-		p.site.count(req.HTTPRequest.Context(), outcome)
-	}
-	return err
-}
-
-// decline tells the service of a *saml.StatusError, and returns any other error.
-func (p *Proxy) decline(w http.ResponseWriter, req *saml.IdpAuthnRequest, err error) error {
-	var status *saml.StatusError
-	if !errors.As(err, &status) || status == nil {
-		return err
-	}
-	p.site.Logger.InfoContext(req.HTTPRequest.Context(), "sso: the service gets an error status", "service", req.ServiceProviderMetadata.EntityID, "error", err.Error())
-	if err := req.MakeErrorResponse(status.TopLevel, status.SecondLevel, status.Message); err != nil {
-		return err
-	}
-	return p.send(w, req, declined)
+	l.conclude(err)
+	return nil
 }

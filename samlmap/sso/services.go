@@ -2,145 +2,186 @@ package sso
 
 import (
 	"cmp"
-	"crypto/rand"
+	"context"
+	"crypto/rsa"
 	"errors"
 	"fmt"
+	"net/http"
 	"slices"
 
 	"github.com/crewjam/saml"
 
 	"github.com/affilmap/affilmap/internal/clock"
 	"github.com/affilmap/affilmap/metadata"
-	"github.com/affilmap/affilmap/samlmap"
+	"github.com/affilmap/affilmap/samlmap/sso/internal/demand"
+	"github.com/affilmap/affilmap/samlmap/sso/internal/discovery"
+	"github.com/affilmap/affilmap/samlmap/sso/internal/message"
+	"github.com/affilmap/affilmap/samlmap/sso/internal/subject"
 )
 
-// A User is what the host says of a user to one service.
-type User struct {
-	Membership samlmap.Membership
-	// NameID is sent with its Format and Value. Default: a new transient one.
-	NameID saml.NameID
-	// Attributes go beside the three that the mapper writes.
-	Attributes []saml.Attribute
-}
-
-// Services is one IdP towards every service of a metadata.Source. An error of
-// its methods that wraps a *saml.StatusError is for IdP.SendErrorResponse.
+// Services is the proxy as an IdP, towards every service of a metadata.Source.
+// Route URL/idp to [Services.ServeMetadata]. At URL/sso call [Services.Read], and
+// end every request with [Services.Respond], whatever error a method has returned.
 type Services struct {
-	// IdP serves URL/idp and URL/sso. Unless it is a Proxy's, set its
-	// SessionProvider. Change it only before the first request.
+	// IdP holds the settings. Change it only before the first request. Its
+	// AssertionMaker, ResponseWriter, Logger, LoginURL, and the fields for sending
+	// LogoutRequests and for SOAP have no effect here, and a [Proxy] logs a warning
+	// if one is set.
 	IdP saml.IdentityProvider
 
 	site *site
 }
 
-const unspecifiedContext = "urn:oasis:names:tc:SAML:2.0:ac:classes:unspecified"
-
 var errNoRequest = errors.New("sso: the request has not passed crewjam's Validate")
 
-// NewServices needs what [New] needs, but no CookieKeys.
+// NewServices needs the options that [New] needs, except CookieKeys.
 func NewServices(opts Options) (*Services, error) {
-	s, err := newSite(opts, needKey, needPolicy)
+	s, err := newSite(opts, needKeys, needPolicy, checkRegistration, checkPairwise)
 	if err != nil {
 		return nil, err
 	}
+	formats := []saml.NameIDFormat{saml.TransientNameIDFormat}
+	if len(s.PairwiseSecret) > 0 {
+		s.Pairwise = subject.HMAC(s.PairwiseSecret)
+	}
+	if s.Pairwise != nil {
+		formats = append(formats, saml.PersistentNameIDFormat)
+	}
+	decryptionKeys := s.otherRSAKeys // for an encrypted NameID in a LogoutRequest
+	if key, ok := s.Key.(*rsa.PrivateKey); ok {
+		decryptionKeys = append([]*rsa.PrivateKey{key}, decryptionKeys...)
+	}
 	return &Services{site: s, IdP: saml.IdentityProvider{
-		Signer: s.Key, Certificate: s.Certificate, SignatureMethod: s.signatureMethod(),
+		Signer: message.ForXML(s.Key), Certificate: s.Certificate, SignatureMethod: message.Method(s.Key), DecryptionKeys: decryptionKeys,
 		MetadataURL: *s.at(pathIdP), SSOURL: *s.at(pathSSO), Clock: clock.ForSAML(s.Now),
-		ServiceProviderProvider: metadata.ServiceProviders(s.Metadata), MetadataScopes: s.Mapper.MetadataScopes(),
+		ServiceProviderProvider: metadata.ServiceProviders(s.Metadata), MetadataScopes: s.Mapper.MetadataScopes(), NameIDFormats: formats,
 		EnforceRequestedAuthnContext: true, OnError: s.onRequestError,
 	}}, nil
 }
 
-func (s *Services) check(req *saml.IdpAuthnRequest) error {
+// Read verifies the AuthnRequest in r, through crewjam. Unlike IdP.ServeSSO, it
+// allows for a slow clock, a renewed certificate and the habits of other software.
+func (s *Services) Read(r *http.Request) (*saml.IdpAuthnRequest, error) {
 	if s == nil || s.site == nil {
-		return errNotMade
+		return nil, errNotMade
 	}
-	if req == nil || req.IDP == nil || req.HTTPRequest == nil {
-		return errNoRequest
+	req, err := message.ReadRequest(&s.IdP, r)
+	if req == nil {
+		return nil, failure(OutcomeBadRequest, err)
 	}
-	if req.ServiceProviderMetadata == nil || req.SPSSODescriptor == nil || req.ACSEndpoint == nil {
-		return errNoRequest
-	}
-	if scoping := req.Request.Scoping; scoping != nil && scoping.ProxyCount != nil && *scoping.ProxyCount <= 0 { // SAML Core §3.4.1.5.1
-		return status(saml.StatusProxyCountExceeded, "the request forbids proxying")
-	}
-	if req.Request.Subject != nil {
-		return status(saml.StatusRequestUnsupported, "a request may not name its Subject")
-	}
-	return nil
+	return req, err
 }
 
-func status(code, message string) *saml.StatusError {
-	return &saml.StatusError{TopLevel: saml.StatusResponder, SecondLevel: code, Message: message}
+func isComplete(req *saml.IdpAuthnRequest) bool {
+	return req != nil && req.IDP != nil && req.HTTPRequest != nil &&
+		req.ServiceProviderMetadata != nil && req.SPSSODescriptor != nil && req.ACSEndpoint != nil
 }
 
-// Suffices returns why a stored session cannot answer the request, or nil. It
-// cannot if the request forces a login or asks for another context, if the IdP
-// restricted the login to other services, or if the identity is no longer trusted.
-func (s *Services) Suffices(req *saml.IdpAuthnRequest, session Session) error {
-	if err := s.check(req); err != nil {
+func (s *Services) demandOf(req *saml.IdpAuthnRequest) (demand.Demand, error) {
+	if s == nil || s.site == nil {
+		return demand.Demand{}, errNotMade
+	} else if !isComplete(req) {
+		return demand.Demand{}, errNoRequest
+	}
+	return demand.Demand{IdpAuthnRequest: req, Asked: req.Now}, nil
+}
+
+// newDemand is demandOf for a request that has just arrived.
+func (s *Services) newDemand(req *saml.IdpAuthnRequest) (demand.Demand, error) {
+	d, err := s.demandOf(req)
+	if err == nil {
+		err = s.admit(d)
+	}
+	return d, err
+}
+
+// admit refuses a demand that no login could meet, and adds to it the IdPs that
+// its address hints at. A hint is ignored unless it names an IdP that could answer.
+func (s *Services) admit(d demand.Demand) error {
+	if err := d.Refusal(); err != nil {
 		return err
 	}
-	switch {
-	case isTrue(req.Request.ForceAuthn):
-		return errors.New("the request has ForceAuthn")
-	case !session.Login.Permits(req.ServiceProviderMetadata.EntityID):
-		return errors.New("the login's ProxyRestriction leaves the service out")
+	hints, allowed := discovery.Hints(d.HTTPRequest.URL.RawQuery), d.IdPs()
+	hints = slices.DeleteFunc(hints[:min(len(hints), demand.MaxIdPs)], func(id string) bool { return allowed != nil && !slices.Contains(allowed, id) })
+	usable, err := s.usable(d.HTTPRequest.Context(), hints)
+	if len(usable) > 0 {
+		d.LimitTo(usable)
 	}
-	if req.Request.RequestedAuthnContext != nil { // crewjam compares contexts only while it makes an assertion
-		idp, trial := *req.IDP, *req
-		trial.IDP, idp.EnforceNameIDPolicy = &idp, false
-		if err := (saml.DefaultAssertionMaker{}).MakeAssertion(&trial, session.forSAML(User{})); err != nil {
-			return err
-		}
+	return err
+}
+
+func (s *Services) usable(ctx context.Context, entityIDs []string) (usable []string, outage error) {
+	idps, outage := s.site.idps.Usable(ctx, entityIDs)
+	for _, idp := range idps {
+		usable = append(usable, idp.ID)
+	}
+	return usable, outage
+}
+
+// Suffices returns nil if a stored session can be reused for the request, and
+// otherwise why the user must log in again: the request forces a login or asks
+// for another context or IdP, the IdP has restricted the login to other services,
+// or the session's identifiers are no longer trusted.
+func (s *Services) Suffices(req *saml.IdpAuthnRequest, session Session) error {
+	d, err := s.newDemand(req)
+	if err != nil {
+		return err
+	}
+	if _, err := session.meet(d, demand.Earlier); err != nil {
+		return errors.New(statusIn(err).Message) // no status: a new login may well meet the request
 	}
 	return s.site.Mapper.CheckIdentity(req.HTTPRequest.Context(), session.Identity)
 }
 
-// MakeAssertion asks Options.User, and sets req.Assertion with the mapper's
-// release. The time, the context and the end of the authentication are the home
-// IdP's. Send it with req.WriteResponse.
-func (s *Services) MakeAssertion(req *saml.IdpAuthnRequest, session Session) (err error) {
-	if err := s.check(req); err != nil {
-		return err
+// Respond ends a login, counts its outcome, and logs a failure. If err is nil, it
+// signs req.Assertion and sends it. If err wraps a *saml.StatusError, it sends that
+// to the service. Any other error gets a page, unless the request is passive. req
+// may be nil beside an error.
+func (s *Services) Respond(w http.ResponseWriter, r *http.Request, req *saml.IdpAuthnRequest, err error) {
+	if s == nil || s.site == nil {
+		failure(OutcomeInternalError, errNotMade).ServeHTTP(w, r)
+		return
 	}
-	if !session.Login.Permits(req.ServiceProviderMetadata.EntityID) { // SAML Core §2.5.1.6
-		return status(saml.StatusRequestDenied, "the home organisation does not allow this service")
+	d, incomplete := s.demandOf(req)
+	if incomplete != nil {
+		s.site.fail(w, r, cmp.Or(err, incomplete))
+		return
 	}
-	var user User
-	if s.site.User != nil {
-		if user, err = s.site.User(req.HTTPRequest.Context(), session, req); err != nil {
-			return fmt.Errorf("looking the user up: %w", err)
-		}
-	}
-	lookup := func(*saml.IdpAuthnRequest, *saml.Session) (samlmap.Login, samlmap.Membership, error) {
-		return session.Login, user.Membership, nil
-	}
-	return s.site.Mapper.AssertionMaker(maker{login: session.Login}, lookup).MakeAssertion(req, session.forSAML(user))
+	s.respond(w, d, demand.Fresh, err)
 }
 
-func (s Session) forSAML(user User) *saml.Session {
-	if user.NameID.Value == "" {
-		user.NameID = saml.NameID{Format: string(saml.TransientNameIDFormat), Value: rand.Text()}
+func (s *Services) respond(w http.ResponseWriter, d demand.Demand, origin demand.Origin, err error) {
+	outcome := outcomeOf(origin)
+	if !message.CanSend(d.ACSEndpoint.Binding) {
+		err = failure(OutcomeBadRequest, fmt.Errorf("%.200q has no endpoint for HTTP-POST", d.Service()))
+	} else if err == nil {
+		err = message.SendAssertion(w, d.IdpAuthnRequest)
+	} else if status := s.statusFor(d, err); status != nil {
+		outcome, err = OutcomeSAMLError, message.SendStatus(w, d.IdpAuthnRequest, status)
 	}
-	return &saml.Session{
-		NameID: user.NameID.Value, NameIDFormat: cmp.Or(user.NameID.Format, string(saml.UnspecifiedNameIDFormat)),
-		CreateTime: s.AuthnInstant, CustomAttributes: user.Attributes,
-		AuthnContextClassRef: cmp.Or(s.AuthnContext, unspecifiedContext), // crewjam's default claims a password
+	if err != nil {
+		s.site.fail(w, d.HTTPRequest, err)
+		return
 	}
+	s.site.count(d.HTTPRequest.Context(), outcome)
 }
 
-// A maker is crewjam's, with the session's end, and without the empty attributes
-// that crewjam adds for a service that requests "email" or "name".
-type maker struct{ login samlmap.Login }
+func outcomeOf(origin demand.Origin) Outcome {
+	if origin == demand.Fresh {
+		return OutcomeLogin
+	}
+	return OutcomeSession
+}
 
-func (m maker) MakeAssertion(req *saml.IdpAuthnRequest, session *saml.Session) error {
-	if err := (saml.DefaultAssertionMaker{}).MakeAssertion(req, session); err != nil {
-		return err
+// statusFor returns the status that the service is to get for an error, and logs
+// the cause. It returns nil if the user is to get a page.
+func (s *Services) statusFor(d demand.Demand, err error) *saml.StatusError {
+	status := statusIn(err)
+	if status == nil && d.Passive() {
+		status = demand.Status(saml.StatusNoPassive, "the login cannot go on without showing the user a page")
 	}
-	req.Assertion.AttributeStatements = []saml.AttributeStatement{{Attributes: slices.Clone(session.CustomAttributes)}}
-	if ends := m.login.SessionEnds(); !ends.IsZero() {
-		req.Assertion.AuthnStatements[0].SessionNotOnOrAfter = &ends
+	if status != nil {
+		s.site.Logger.InfoContext(d.HTTPRequest.Context(), "sso: the service gets an error status", "service", d.Service(), "error", err.Error())
 	}
-	return nil
+	return status
 }

@@ -9,10 +9,15 @@ import (
 	"time"
 
 	"github.com/crewjam/saml/samlsp"
+
+	"github.com/affilmap/affilmap/samlmap/sso/internal/cookie"
 )
 
 // A Store keeps sessions on the host's side, where they have no limit of size
-// and can be revoked. What it is given is sealed. It is used concurrently.
+// and can be revoked. The data is encrypted. A Store is used concurrently.
+//
+// If Get fails, a [Proxy] sends the user to log in anew. To stop logins with a
+// page instead, return an [*Error].
 type Store interface {
 	// Put keeps data under a new ID, at least until it expires.
 	Put(ctx context.Context, id string, data []byte, expires time.Time) error
@@ -24,15 +29,14 @@ type Store interface {
 // Sessions keeps a [Session] between requests, in cookies or in a [Store].
 type Sessions struct {
 	site   *site
-	sealer sealer[storedSession]
+	sealer cookie.Sealer[storedSession]
+	// A proxy under a path has cookies of its own, but may find a session in those
+	// of the whole host, which is a stored format too (testdata/golden/session-v1-path.txt).
+	own, hostWide cookie.Split
 }
 
-const (
-	// Two parts stay below the 8 kB of headers that many servers take.
-	cookiePart = 3500
-	// storeMark starts a cookie that holds only an ID.
-	storeMark = "id."
-)
+// storeMark starts a cookie that holds only an ID.
+const storeMark = "id."
 
 // NewSessions needs URL and CookieKeys.
 func NewSessions(opts Options) (*Sessions, error) {
@@ -44,61 +48,91 @@ func NewSessions(opts Options) (*Sessions, error) {
 	if err != nil {
 		return nil, err
 	}
-	return &Sessions{site: s, sealer: sealer}, nil
+	return &Sessions{
+		site: s, sealer: sealer,
+		own: cookie.Split{Jar: s.jar, Name: s.cookieName(cookie.SessionName)}, hostWide: cookie.Split{Jar: s.jar, Name: cookie.SessionName},
+	}, nil
 }
 
 // Create replaces the user's session. The new one lasts for SessionLife, and no
-// longer than the IdP's. After an error the user has none; one that wraps
-// samlsp.ErrSessionCookieTooLarge says that it takes a Store.
+// longer than the IdP's. After an error the user has no session. An error that
+// wraps samlsp.ErrSessionCookieTooLarge means that this one needs a Store.
 func (s *Sessions) Create(w http.ResponseWriter, r *http.Request, session Session) error {
 	if s == nil || s.site == nil {
 		return errNotMade
 	}
-	now := s.site.Now()
-	ends := now.Add(s.site.SessionLife)
-	if upstream := session.Login.SessionEnds(); !upstream.IsZero() && upstream.Before(ends) {
-		ends = upstream
+	err := s.forget(w, r)
+	if err == nil {
+		err = s.keep(w, r, session)
 	}
-	token, err := s.replace(r, session, ends)
-	s.setToken(w, r, token)
+	if err != nil {
+		s.own.Delete(w, r)
+	}
 	return err
 }
 
-func (s *Sessions) replace(r *http.Request, session Session, ends time.Time) (token string, err error) {
-	if err := s.forget(r); err != nil {
-		return "", err
+func (s *Sessions) keep(w http.ResponseWriter, r *http.Request, session Session) error {
+	ends := s.site.Now().Add(s.site.SessionLife)
+	if upstream := session.Login.SessionEnds(); !upstream.IsZero() && upstream.Before(ends) {
+		ends = upstream
 	}
-	if s.site.Store == nil {
-		token, err := s.sealer.seal(storedSession(session), "", ends)
-		if len(token) > 2*cookiePart {
-			return "", fmt.Errorf("%w: %d bytes, where cookies hold %d; set Options.Store", samlsp.ErrSessionCookieTooLarge, len(token), 2*cookiePart)
-		}
-		return token, err
+	var id string
+	if s.site.Store != nil {
+		id = rand.Text()
 	}
-	id := rand.Text()
-	data, err := s.sealer.seal(storedSession(session), id, ends)
-	if err == nil {
-		err = s.site.Store.Put(r.Context(), id, []byte(data), ends)
-	}
+	token, err := s.sealer.Seal(session.store(), id, ends)
 	if err != nil {
-		return "", fmt.Errorf("storing the session: %w", err)
+		return err
 	}
-	return storeMark + id, nil
+	if id != "" {
+		if err := s.site.Store.Put(r.Context(), id, []byte(token), ends); err != nil {
+			return fmt.Errorf("storing the session: %w", err)
+		}
+		token = storeMark + id
+	}
+	if len(token) > cookie.MaxSplit {
+		return fmt.Errorf("%w: %d bytes, where cookies hold %d; set Options.Store", samlsp.ErrSessionCookieTooLarge, len(token), cookie.MaxSplit)
+	}
+	if s.site.OnSession != nil { // after an error, nobody learns the ID
+		if err := s.site.OnSession(r.Context(), id, session); err != nil {
+			return fmt.Errorf("OnSession: %w", err)
+		}
+	}
+	if err := s.own.Set(w, r, token); err != nil {
+		return fmt.Errorf("%w: %w; set Options.Store", samlsp.ErrSessionCookieTooLarge, err)
+	}
+	return nil
 }
 
 // Get returns the user's session. Unless the Store has failed, an error wraps
-// samlsp.ErrNoSession. Before you act on it, see [Services.Suffices].
+// samlsp.ErrNoSession. Before you act on a session, call [Services.Suffices]; or
+// use [Proxy.Require], which does both.
 func (s *Sessions) Get(r *http.Request) (Session, error) {
 	if s == nil || s.site == nil {
 		return Session{}, errNotMade
 	}
-	token := s.token(r)
-	if token == "" {
-		return Session{}, fmt.Errorf("%w: %w", samlsp.ErrNoSession, http.ErrNoCookie)
+	if token := s.own.Get(r); token != "" {
+		return s.open(r.Context(), token)
 	}
+	if session, ok := s.inHostWideCookie(r); ok {
+		return session, nil
+	}
+	return Session{}, fmt.Errorf("%w: %w", samlsp.ErrNoSession, http.ErrNoCookie)
+}
+
+// inHostWideCookie tells our session from that of another proxy by whether it opens.
+func (s *Sessions) inHostWideCookie(r *http.Request) (Session, bool) {
+	if s.own == s.hostWide {
+		return Session{}, false
+	}
+	session, err := s.open(r.Context(), s.hostWide.Get(r))
+	return session, err == nil
+}
+
+func (s *Sessions) open(ctx context.Context, token string) (Session, error) {
 	id := s.storeID(token)
 	if id != "" {
-		data, err := s.site.Store.Get(r.Context(), id)
+		data, err := s.site.Store.Get(ctx, id)
 		if err != nil {
 			return Session{}, fmt.Errorf("fetching the session: %w", err)
 		} else if data == nil {
@@ -106,11 +140,11 @@ func (s *Sessions) Get(r *http.Request) (Session, error) {
 		}
 		token = string(data)
 	}
-	stored, err := s.sealer.open(token, id)
+	stored, err := s.sealer.Open(token, id)
 	if err != nil {
 		return Session{}, fmt.Errorf("%w: %w", samlsp.ErrNoSession, err)
 	}
-	return Session(stored), nil
+	return stored.load(token), nil
 }
 
 // Delete ends the user's session. Without a Store, a copy of the cookie stays
@@ -119,14 +153,22 @@ func (s *Sessions) Delete(w http.ResponseWriter, r *http.Request) error {
 	if s == nil || s.site == nil {
 		return errNotMade
 	}
-	s.setToken(w, r, "")
-	return s.forget(r)
+	s.own.Delete(w, r)
+	return s.forget(w, r)
 }
 
-func (s *Sessions) forget(r *http.Request) error {
-	if id := s.storeID(s.token(r)); id != "" {
-		if err := s.site.Store.Delete(r.Context(), id); err != nil {
-			return fmt.Errorf("deleting the session: %w", err)
+// forget removes the request's session from everywhere but our own cookies.
+func (s *Sessions) forget(w http.ResponseWriter, r *http.Request) error {
+	tokens := []string{s.own.Get(r)}
+	if _, ours := s.inHostWideCookie(r); ours {
+		tokens = append(tokens, s.hostWide.Get(r))
+		s.hostWide.Delete(w, r)
+	}
+	for _, token := range tokens {
+		if id := s.storeID(token); id != "" {
+			if err := s.site.Store.Delete(r.Context(), id); err != nil {
+				return fmt.Errorf("deleting the session: %w", err)
+			}
 		}
 	}
 	return nil
@@ -140,39 +182,4 @@ func (s *Sessions) storeID(token string) string {
 		return ""
 	}
 	return id
-}
-
-func (s *Sessions) cookieNames() [2]string {
-	return [2]string{s.site.cookieName("affilmap"), s.site.cookieName("affilmap_2")}
-}
-
-func (s *Sessions) token(r *http.Request) (token string) {
-	for _, name := range s.cookieNames() {
-		c, err := r.Cookie(name)
-		if err != nil {
-			break
-		}
-		if token += c.Value; len(c.Value) < cookiePart { // what follows is left from another session
-			break
-		}
-	}
-	return token
-}
-
-// setToken sets no Max-Age: the session ends with the browser's, as users of a
-// shared computer expect.
-func (s *Sessions) setToken(w http.ResponseWriter, r *http.Request, token string) {
-	for _, name := range s.cookieNames() {
-		n := min(len(token), cookiePart)
-		c := &http.Cookie{Name: name, Value: token[:n], Path: "/", HttpOnly: true} //nolint:gosec // Secure unless on plain HTTP
-		if token = token[n:]; s.site.secure() {
-			c.Secure, c.SameSite = true, http.SameSiteNoneMode // a service may POST its request
-		}
-		if n == 0 {
-			c.MaxAge = -1
-		}
-		if _, err := r.Cookie(name); n > 0 || err == nil {
-			http.SetCookie(w, c)
-		}
-	}
 }

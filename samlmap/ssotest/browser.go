@@ -15,9 +15,14 @@ import (
 )
 
 // A Browser follows redirects and submits forms as a user would, and keeps its
-// cookies from one login to the next. It reaches loopback only.
+// cookies from one login to the next. Like a real one, it drops a cookie that is
+// too large or breaks the rules for Secure, SameSite or the __Host- prefix. It
+// reaches loopback only.
 type Browser struct {
 	Client *http.Client
+	// Service is the entityID, from [Federation.AddService], of the service at which
+	// a login starts. Default: the federation's first.
+	Service string
 	// Path is the page of the caller's service at which a login starts. Default: "/".
 	Path string
 	// BeforeRequest may change the request of the federation's own service, as to
@@ -35,7 +40,7 @@ func (f *Federation) NewBrowser() *Browser {
 		return &Browser{}
 	}
 	jar, _ := cookiejar.New(nil) // it never fails
-	return &Browser{Client: &http.Client{Transport: f.network.transport, Jar: jar}, federation: f}
+	return &Browser{Client: &http.Client{Transport: &cookieRules{next: f.network.transport}, Jar: jar}, federation: f}
 }
 
 // Login opens the service and follows the login to its end, choosing idp and
@@ -49,8 +54,11 @@ func (b *Browser) Login(ctx context.Context, idp string, user User) (Result, err
 	if b == nil || b.federation == nil || b.Client == nil {
 		return Result{}, errNotMade
 	}
-	f := b.federation
-	sp := f.serviceProvider()
+	f, service := b.federation, b.federation.serviceNamed(b.Service)
+	if service == nil {
+		return Result{}, fmt.Errorf("ssotest: the Service %q is not one of AddService", b.Service)
+	}
+	sp := f.serviceProvider(service)
 	if sp.IDPMetadata == nil {
 		return Result{}, errors.New("ssotest: there is no proxy: call Serve first")
 	}
@@ -59,13 +67,13 @@ func (b *Browser) Login(ctx context.Context, idp string, user User) (Result, err
 	answers := url.Values{"entityID": {idp}, "account": {account}, "username": {user.Name}, "password": {user.Name}}
 
 	var result Result
-	next, requestID, err := b.first(&sp)
+	at := &service.url
+	next, requestID, err := b.first(service, &sp)
 	for steps := 0; err == nil; steps++ {
 		if next.fields.Has("SAMLResponse") && next.action.Host == sp.AcsURL.Host {
 			result.Response, _ = base64.StdEncoding.DecodeString(next.fields.Get("SAMLResponse")) // crewjam will refuse the rest
 		}
-		var at *url.URL
-		if at, err = b.open(ctx, next, &result); err != nil {
+		if at, err = b.open(context.WithValue(ctx, initiatorKey{}, at.Hostname()), next, &result); err != nil {
 			break
 		} else if at.Host == sp.AcsURL.Host {
 			err = result.read(ctx, f, &sp, requestID)
@@ -87,8 +95,8 @@ func (b *Browser) Login(ctx context.Context, idp string, user User) (Result, err
 }
 
 // first returns the start of a login, and its request's ID if that is ours to know.
-func (b *Browser) first(sp *saml.ServiceProvider) (_ step, requestID string, err error) {
-	if service := b.federation.service; service.handler.Load() != nil {
+func (b *Browser) first(service *site, sp *saml.ServiceProvider) (_ step, requestID string, err error) {
+	if service.handler.Load() != nil {
 		page, err := service.url.Parse("/" + strings.TrimPrefix(b.Path, "/"))
 		return step{action: page}, "", err
 	}

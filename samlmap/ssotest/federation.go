@@ -35,21 +35,22 @@ import (
 	"github.com/affilmap/affilmap/metadata"
 )
 
-// A Federation has a place for one proxy, one service, and the IdPs that are
-// added. It is a metadata.Source and is safe for concurrent use.
+// A Federation has a place for one proxy and one service, and holds the IdPs and
+// further services that are added. It is a metadata.Source and is safe for concurrent use.
 type Federation struct {
-	network *network
-	keys    signer.Signer
-	proxy   *site
-	service *site
-	secret  []byte
-	idps    atomic.Int64
-	ahead   atomic.Int64 // of the real clock
+	network          *network
+	keys             signer.Signer
+	proxy            *site
+	service          *site
+	secret, pairwise []byte
+	added            atomic.Int64 // counts the parties, for their host names
+	ahead            atomic.Int64 // of the real clock
 
 	mu       sync.Mutex
 	entities []*saml.EntityDescriptor
 	signed   *aggregate // nil after a change
 	proxyIdP *saml.EntityDescriptor
+	services map[string]*site // by entityID
 	listed   []User
 	guests   map[string]User // in a Browser's login, by a random name
 }
@@ -74,9 +75,11 @@ func New() *Federation { return start(newNetwork(false)) }
 func NewTLS() *Federation { return start(newNetwork(true)) }
 
 func start(n *network) *Federation {
-	f := &Federation{network: n, keys: newKeys(), proxy: n.listen("proxy"), service: n.listen("service"), secret: newSecret(), guests: map[string]User{}}
-	sp := f.serviceProvider()
-	f.Add(lasting(sp.Metadata()))
+	f := &Federation{
+		network: n, keys: newKeys(), proxy: n.listen("proxy"), service: n.listen("service"), secret: newSecret(), pairwise: newSecret(),
+		services: map[string]*site{}, guests: map[string]User{},
+	}
+	f.register(f.service)
 	return f
 }
 

@@ -13,6 +13,7 @@ import (
 
 	"github.com/affilmap/affilmap/internal/attr"
 	"github.com/affilmap/affilmap/internal/clock"
+	"github.com/affilmap/affilmap/internal/inbound"
 	"github.com/affilmap/affilmap/metadata"
 	"github.com/affilmap/affilmap/samlmap"
 )
@@ -36,16 +37,30 @@ type idp struct {
 	federation *Federation
 	name       string
 	scopes     []string
+	releases   func(*saml.IdpAuthnRequest, saml.Attribute) bool
 }
 
 // AddIdP starts and registers an IdP with a display name and literal scopes, and
 // returns its entityID. To register it otherwise, change its descriptor and
 // [Federation.Add] that.
 func (f *Federation) AddIdP(name string, scopes ...string) (entityID string) {
+	return f.addIdP(name, scopes, func(*saml.IdpAuthnRequest, saml.Attribute) bool { return true })
+}
+
+// AddStrictIdP is [Federation.AddIdP] for an IdP with the usual release policy of
+// a real one: it sends only the attributes that the proxy's metadata requests.
+func (f *Federation) AddStrictIdP(name string, scopes ...string) (entityID string) {
+	return f.addIdP(name, scopes, func(req *saml.IdpAuthnRequest, a saml.Attribute) bool {
+		return slices.Contains(samlmap.ServiceOf(req).Requested, a.Name)
+	})
+}
+
+func (f *Federation) addIdP(name string, scopes []string, releases func(*saml.IdpAuthnRequest, saml.Attribute) bool) (entityID string) {
 	if !f.made() {
 		return ""
 	}
-	at, home := f.network.listen("idp"+strconv.FormatInt(f.idps.Add(1), 10)), idp{federation: f, name: name, scopes: slices.Clone(scopes)}
+	at := f.network.listen("idp" + strconv.FormatInt(f.added.Add(1), 10))
+	home := idp{federation: f, name: name, scopes: slices.Clone(scopes), releases: releases}
 	provider := &saml.IdentityProvider{
 		Signer: at.keys.Key, Certificate: at.keys.Cert, SignatureMethod: dsig.RSASHA256SignatureMethod, Clock: clock.ForSAML(f.Now),
 		MetadataURL: at.url, SSOURL: at.url, ServiceProviderProvider: metadata.ServiceProviders(f), SessionProvider: home, AssertionMaker: home,
@@ -57,7 +72,11 @@ func (f *Federation) AddIdP(name string, scopes ...string) (entityID string) {
 	for _, scope := range scopes {
 		provider.MetadataScopes = append(provider.MetadataScopes, saml.ShibbolethScope{Value: scope})
 	}
-	at.serve(provider.Handler())
+	handler := provider.Handler()
+	at.serve(http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
+		r, _ = inbound.Request(r) // after an error, crewjam says what is wrong
+		handler.ServeHTTP(w, r)
+	}))
 	entity := lasting(provider.Metadata())
 	entity.Organization = &saml.Organization{
 		OrganizationNames:        []saml.LocalizedName{{Lang: "en", Value: name}},
@@ -136,6 +155,8 @@ func (i idp) MakeAssertion(req *saml.IdpAuthnRequest, session *saml.Session) err
 	if err := (saml.DefaultAssertionMaker{}).MakeAssertion(req, session); err != nil {
 		return err
 	}
+	statement := &req.Assertion.AttributeStatements[0]
+	statement.Attributes = slices.DeleteFunc(statement.Attributes, func(a saml.Attribute) bool { return !i.releases(req, a) })
 	if user, _, _ := i.federation.account(req.HTTPRequest); user.Edit != nil {
 		return user.Edit(req)
 	}

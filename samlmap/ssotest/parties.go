@@ -8,16 +8,18 @@ import (
 	"net/http"
 	"net/http/httptest"
 	"slices"
+	"strconv"
 
 	"github.com/crewjam/saml"
 	"github.com/crewjam/saml/samlsp"
 
 	"github.com/affilmap/affilmap/internal/clock"
+	"github.com/affilmap/affilmap/internal/inbound"
 	"github.com/affilmap/affilmap/samlmap"
 	"github.com/affilmap/affilmap/samlmap/sso"
 )
 
-// ProxyOptions returns the address, keys, metadata and clock of the federation's
+// ProxyOptions returns the address, keys, secrets, metadata and clock of the federation's
 // proxy, with mapper. A proxy that is not on package sso takes what it needs.
 func (f *Federation) ProxyOptions(mapper *samlmap.Mapper) sso.Options {
 	if !f.made() {
@@ -25,7 +27,7 @@ func (f *Federation) ProxyOptions(mapper *samlmap.Mapper) sso.Options {
 	}
 	return sso.Options{
 		URL: f.proxy.url.String(), Key: f.proxy.keys.Key, Certificate: f.proxy.keys.Cert,
-		CookieKeys: [][]byte{slices.Clone(f.secret)}, Mapper: mapper, Metadata: f, Now: f.Now,
+		CookieKeys: [][]byte{slices.Clone(f.secret)}, PairwiseSecret: slices.Clone(f.pairwise), Mapper: mapper, Metadata: f, Now: f.Now,
 	}
 }
 
@@ -74,12 +76,46 @@ func (f *Federation) ServiceOptions() samlsp.Options {
 	if !f.made() {
 		return samlsp.Options{}
 	}
+	return f.optionsOf(f.service)
+}
+
+func (f *Federation) optionsOf(service *site) samlsp.Options {
 	f.mu.Lock()
 	defer f.mu.Unlock()
 	return samlsp.Options{
-		URL: f.service.url, Key: f.service.keys.Key, Certificate: f.service.keys.Cert,
+		URL: service.url, Key: service.keys.Key, Certificate: service.keys.Cert,
 		IDPMetadata: f.proxyIdP, Clock: clock.ForSAML(f.Now),
 	}
+}
+
+// AddService starts and registers one more service, and returns its entityID for
+// [Browser.Service]. It keeps no session. Use it to test what differs between
+// services, such as pairwise identifiers.
+func (f *Federation) AddService() (entityID string) {
+	if !f.made() {
+		return ""
+	}
+	return f.register(f.network.listen("service" + strconv.FormatInt(f.added.Add(1), 10)))
+}
+
+func (f *Federation) register(service *site) (entityID string) {
+	sp := f.serviceProvider(service)
+	entity := lasting(sp.Metadata())
+	f.Add(entity)
+	f.mu.Lock()
+	defer f.mu.Unlock()
+	f.services[entity.EntityID] = service
+	return entity.EntityID
+}
+
+// serviceNamed returns the first service for "", and nil for one that we do not run.
+func (f *Federation) serviceNamed(entityID string) *site {
+	if entityID == "" {
+		return f.service
+	}
+	f.mu.Lock()
+	defer f.mu.Unlock()
+	return f.services[entityID]
 }
 
 // ServeService puts the caller's service at the address of
@@ -91,6 +127,8 @@ func (f *Federation) ServeService(service http.Handler) {
 	}
 }
 
-func (f *Federation) serviceProvider() saml.ServiceProvider {
-	return samlsp.DefaultServiceProvider(f.ServiceOptions())
+func (f *Federation) serviceProvider(service *site) saml.ServiceProvider {
+	sp := samlsp.DefaultServiceProvider(f.optionsOf(service))
+	sp.SignatureVerifier = inbound.Verifier{}
+	return sp
 }

@@ -8,7 +8,7 @@ import (
 
 	"github.com/crewjam/saml"
 
-	"github.com/affilmap/affilmap/internal/response"
+	"github.com/affilmap/affilmap/internal/inbound"
 	"github.com/affilmap/affilmap/metadata"
 	"github.com/affilmap/affilmap/samlmap"
 	"github.com/affilmap/affilmap/samlmap/conformance"
@@ -40,7 +40,7 @@ func (r *Result) read(ctx context.Context, f *Federation, sp *saml.ServiceProvid
 		InResponseTo string `xml:",attr"`
 	}
 	_ = xml.Unmarshal(r.Response, &outline) // crewjam will say what is wrong
-	assertion, err := response.Parse(sp, r.Response, cmp.Or(requestID, outline.InResponseTo))
+	assertion, err := inbound.Response(sp, r.Response, cmp.Or(requestID, outline.InResponseTo))
 	if err != nil {
 		return fmt.Errorf("ssotest: the proxy's response: %w", err)
 	}

@@ -1,4 +1,4 @@
-package sso
+package cookie
 
 import (
 	"bytes"
@@ -17,29 +17,29 @@ import (
 	"golang.org/x/crypto/chacha20poly1305"
 )
 
-// A sealed value is a stored format (testdata/golden/session-v1.txt): the
+// A sealed value is a stored format (testdata/golden/*-v1*.txt): the
 // version, then in base64url a nonce and the XChaCha20-Poly1305 of deflated
 // JSON. crewjam's codecs sign with the SAML key and hide nothing.
 const sealVersion = "1."
 
-// A sealer hides values of one type from the user, who can neither read nor
+// A Sealer hides values of one type from the user, who can neither read nor
 // change them.
-type sealer[T storedSession | storedTrip] struct {
+type Sealer[T any] struct {
 	keys []cipher.AEAD
 	now  func() time.Time
 }
 
-type envelope[T storedSession | storedTrip] struct {
+type envelope[T any] struct {
 	Expires time.Time `json:"exp"`
 	Value   T         `json:"value"`
 }
 
-// newSealer derives keys for one purpose at one site, so that nothing sealed
+// NewSealer derives keys for one purpose at one site, so that nothing sealed
 // can pass for anything else.
-func newSealer[T storedSession | storedTrip](s *site, purpose string) (sealer[T], error) {
-	made := sealer[T]{now: s.Now}
-	for _, secret := range s.CookieKeys {
-		key, err := hkdf.Key(sha256.New, secret, nil, "affilmap "+purpose+" "+s.base.String(), chacha20poly1305.KeySize)
+func NewSealer[T any](secrets [][]byte, site, purpose string, now func() time.Time) (Sealer[T], error) {
+	made := Sealer[T]{now: now}
+	for _, secret := range secrets {
+		key, err := hkdf.Key(sha256.New, secret, nil, "affilmap "+purpose+" "+site, chacha20poly1305.KeySize)
 		if err != nil {
 			return made, err
 		}
@@ -52,8 +52,8 @@ func newSealer[T storedSession | storedTrip](s *site, purpose string) (sealer[T]
 	return made, nil
 }
 
-// seal binds value to a label, which open must be given too.
-func (s sealer[T]) seal(value T, label string, expires time.Time) (string, error) {
+// Seal binds value to a label, which Open must be given too.
+func (s Sealer[T]) Seal(value T, label string, expires time.Time) (string, error) {
 	text, err := json.Marshal(envelope[T]{Expires: expires.UTC(), Value: value})
 	if err != nil {
 		return "", err
@@ -67,7 +67,8 @@ func (s sealer[T]) seal(value T, label string, expires time.Time) (string, error
 	return sealVersion + base64.RawURLEncoding.EncodeToString(s.keys[0].Seal(nonce, nonce, packed.Bytes(), []byte(label))), nil
 }
 
-func (s sealer[T]) open(token, label string) (value T, err error) {
+// Open returns the value in a token that has not expired.
+func (s Sealer[T]) Open(token, label string) (value T, err error) {
 	text, ok := strings.CutPrefix(token, sealVersion)
 	if !ok {
 		return value, errors.New("it was changed, or a later release wrote it")

@@ -1,4 +1,4 @@
-package sso
+package discovery
 
 import (
 	"slices"
@@ -20,6 +20,7 @@ const (
 	byWords
 	byParentScope // the user typed a subdomain of its scope
 	byScope
+	byHabit // the user chose it last time
 	byID
 )
 
@@ -59,22 +60,37 @@ func (q query) match(idp metadata.Entity) rank {
 	for scope := range idp.Scopes.All() {
 		texts = append(texts, scope.Value)
 	}
-	all := fold(strings.Join(texts, " "))
+	all := strings.ToLower(strings.Join(texts, " "))
+	if !isASCII(all) {
+		all = fold(all) + " " + fold(digraphs.Replace(all))
+	}
 	if slices.ContainsFunc(q.words, func(word string) bool { return !strings.Contains(all, word) }) {
 		return noMatch
 	}
 	return byWords
 }
 
-// fold drops case and accents, so that "zurich" finds Zürich.
+func isASCII(text string) bool {
+	return !strings.ContainsFunc(text, func(r rune) bool { return r >= utf8.RuneSelf })
+}
+
+var (
+	// plainLetters spells the letters that Unicode does not split into a letter and an accent.
+	plainLetters = strings.NewReplacer("ø", "o", "ß", "ss", "æ", "ae", "œ", "oe", "đ", "d", "ð", "d", "ł", "l",
+		"þ", "th", "ı", "i", "ħ", "h", "ŧ", "t", "ŋ", "n", "ə", "e", "ς", "σ", "’", "'")
+	// digraphs is the other way in which people type these letters, as in "muenchen".
+	digraphs = strings.NewReplacer("ä", "ae", "ö", "oe", "ü", "ue", "ø", "oe", "å", "aa")
+)
+
+// fold drops case and accents, so that "zurich" finds Zürich and "tromso" Tromsø.
 func fold(text string) string {
-	if strings.ContainsFunc(text, func(r rune) bool { return r >= utf8.RuneSelf }) {
-		text = strings.Map(func(r rune) rune {
-			if unicode.Is(unicode.Mn, r) {
-				return -1
-			}
-			return r
-		}, norm.NFKD.String(text))
+	if isASCII(text) {
+		return strings.ToLower(text)
 	}
-	return strings.ToLower(text)
+	return plainLetters.Replace(strings.Map(func(r rune) rune {
+		if unicode.Is(unicode.Mn, r) {
+			return -1
+		}
+		return unicode.ToLower(r)
+	}, norm.NFKD.String(text)))
 }

@@ -1,0 +1,88 @@
+// Package page writes the proxy's own HTML pages.
+package page
+
+import (
+	"crypto/rand"
+	_ "embed"
+	"html"
+	"html/template"
+	"maps"
+	"net/http"
+	"net/url"
+	"slices"
+	"strings"
+
+	"github.com/affilmap/affilmap/metadata"
+)
+
+//go:embed pages.html
+var pagesHTML string
+
+var pages = template.Must(template.New("").Parse(pagesHTML))
+
+// No form-action: a browser applies it to the redirect to the IdP as well.
+const (
+	basePolicy    = "default-src 'none'; style-src 'unsafe-inline'; base-uri 'none'"
+	contentPolicy = basePolicy + "; frame-ancestors 'none'"
+)
+
+// Headers sets those of any page, but for a Content-Security-Policy that is there already.
+func Headers(w http.ResponseWriter) {
+	header := w.Header()
+	header.Set("Content-Type", "text/html; charset=utf-8")
+	header.Set("Cache-Control", "no-store")
+	header.Set("Referrer-Policy", "strict-origin")
+	if header.Get("Content-Security-Policy") == "" {
+		header.Set("Content-Security-Policy", contentPolicy)
+	}
+}
+
+func write[T Discovery | notice | form](w http.ResponseWriter, status int, name string, data T) {
+	Headers(w)
+	w.WriteHeader(status)
+	_ = pages.ExecuteTemplate(w, name, data) // it fails only when the user has gone
+}
+
+// Discovery is the page on which the user chooses an IdP.
+type Discovery struct {
+	Trip, Query string
+	IdPs        []metadata.Entity
+	Found       int
+	Partial     bool
+}
+
+// Write shows the page.
+func (d Discovery) Write(w http.ResponseWriter) { write(w, http.StatusOK, "discovery", d) }
+
+type notice struct{ Title, Text string }
+
+// Notice shows a page of one paragraph.
+func Notice(w http.ResponseWriter, status int, title, text string) {
+	write(w, status, "notice", notice{Title: title, Text: text})
+}
+
+type form struct {
+	Title, Action, Nonce string
+	Inputs               template.HTML
+}
+
+// Post shows a form that submits itself. It may be framed, since services check
+// for a session with a passive request in a hidden frame.
+func Post(w http.ResponseWriter, title, action string, fields url.Values) {
+	var inputs strings.Builder
+	for _, name := range slices.Sorted(maps.Keys(fields)) {
+		// HTML turns a literal carriage return into a line feed.
+		value := strings.ReplaceAll(html.EscapeString(fields.Get(name)), "\r", "&#13;")
+		inputs.WriteString(`<input type="hidden" name="` + html.EscapeString(name) + `" value="` + value + `"/>`)
+	}
+	nonce := rand.Text()
+	w.Header().Set("Content-Security-Policy", basePolicy+"; script-src 'nonce-"+nonce+"'")
+	write(w, http.StatusOK, "form", form{Title: title, Action: action, Nonce: nonce, Inputs: template.HTML(inputs.String())}) //nolint:gosec // escaped above
+}
+
+// Redirect takes only an address from the host or from trusted metadata.
+func Redirect(w http.ResponseWriter, target string) {
+	w.Header().Set("Cache-Control", "no-store")
+	w.Header().Set("Location", target)
+	w.WriteHeader(http.StatusSeeOther)
+}
