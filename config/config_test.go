@@ -21,6 +21,7 @@ import (
 
 	"github.com/affilmap/affilmap/config"
 	"github.com/affilmap/affilmap/metadata"
+	"github.com/affilmap/affilmap/registration"
 	"github.com/affilmap/affilmap/samlmap"
 )
 
@@ -169,9 +170,7 @@ func TestAPolicyOfTinyValuesIsRefusedBeforeItIsParsed(t *testing.T) {
 }
 
 func TestRulesThatWouldFailOpenAreMistakes(t *testing.T) {
-	assert.Equal(t, `p: line 3: upstreams[0].issuer: "https://a.example, https://b.example" is two names in one; give each an entry of its own
-p: line 5: services[0].id: "https://a.example https://b.example" is two names in one; give each an entry of its own
-p: line 8: services[2].id: contradicts category, certification and registration_authority; make two entries
+	assert.Equal(t, `p: line 8: services[2].id: contradicts category, certification and registration_authority; make two entries
 p: line 9: services[3].category: "urn:a,urn:b" is two names in one; give each an entry of its own
 p: line 11: metadata[0].file: . is a directory; list each file in it as a source
 p: line 13: metadata[0].sha1_ids: is for an mdq source only
@@ -237,4 +236,34 @@ func TestMistakesAreNotCollectedWithoutEnd(t *testing.T) {
 		assert.Len(t, found, 101)
 		assert.Contains(t, found[100], "and thousands more mistakes")
 	}
+}
+
+func TestRegistration(t *testing.T) {
+	const least = "community: {scopes: [a.example]}\nregistration:\n"
+	path := filepath.Join(t.TempDir(), "p")
+	require.NoError(t, os.WriteFile(path, []byte(least+`  name: {en: Example, de: Beispiel, no: Eksempel}
+  description: Access
+  logo: {url: "https://a.example/logo.png", width: 80, height: 60}
+  contacts: [{type: technical, email: ops@a.example}]
+  validity: none`), 0o600))
+	policy, err := config.Load(path, offline())
+	require.NoError(t, err)
+	policy.Close()
+	assert.Equal(t, registration.Details{
+		Name: registration.Text{"en": "Example", "de": "Beispiel", "no": "Eksempel"}, Description: registration.Text{"en": "Access"},
+		LogoURL: "https://a.example/logo.png", LogoWidth: 80, LogoHeight: 60,
+		Contacts: []registration.Contact{{Type: "technical", Email: "ops@a.example"}}, Validity: -1,
+	}, policy.Registration)
+
+	assert.Equal(t, `p: line 4: registration.privacy_url.de: "/datenschutz" is not an http or https URL
+p: line 5: registration.logo.width: "80px" is not a number of pixels
+p: line 5: registration.logo: give its width and height in pixels
+p: line 7: registration.contacts[0].email: "ops" is not one plain e-mail address
+p: line 9: registration.certifications[0]: https://refeds.org/sirtfi needs a security contact with a name`, mistakes(t, least+`  privacy_url:
+    de: /datenschutz
+  logo: {url: "https://a.example/logo.png", width: 80px, height: 60}
+  contacts:
+    - {type: technical, email: ops}
+  certifications:
+    - https://refeds.org/sirtfi`))
 }

@@ -19,6 +19,8 @@ func (d *decoder) policy(root node) (cfg samlmap.Config, details registration.De
 			"extra_affiliations": list(d, &cfg.Home.ExtraAffiliations, text),
 			"imply_member":       boolean(d, &cfg.Home.ImplyMember),
 			"infer":              text(d, &cfg.Home.Infer),
+			"linked":             text(d, &cfg.Home.Linked),
+			"linked_max_age":     duration(d, &cfg.Home.LinkedMaxAge),
 		}),
 		"identity": d.mapping(keys{
 			"entity_id": text(d, &cfg.Identity.EntityID),
@@ -116,6 +118,7 @@ func serviceKeys(d *decoder, s *samlmap.ServicePolicy) reader {
 		"certification":          text(d, &s.Match.Certification),
 		"registration_authority": text(d, &s.Match.RegistrationAuthority),
 		"release":                text(d, &s.Release),
+		"linked":                 text(d, &s.Linked),
 		"legacy_vpea_name":       boolean(d, &s.LegacyVPEAName),
 	})
 }

@@ -22,7 +22,7 @@ import (
 	"github.com/affilmap/affilmap/samlmap"
 )
 
-const idpID, spID = "https://idp.example.org/idp", "https://sp.example.com"
+const idpID, labID, spID = "https://idp.example.org/idp", "https://idp.lab.example/idp", "https://sp.example.com"
 
 // A vector is one login with its expected release: see testdata/README.md.
 type vector struct {
@@ -41,6 +41,7 @@ type vector struct {
 	Tags                              map[string]map[string]json.RawMessage
 	Identity                          *identity
 	Says                              string
+	Links                             []map[string]json.RawMessage
 }
 
 type nameID struct{ Value, Format, NameQualifier, SPNameQualifier string }
@@ -123,10 +124,40 @@ func (v vector) metadata(t *testing.T) string {
 			<IDPSSODescriptor><Extensions>` + placed[""] + `</Extensions></IDPSSODescriptor>
 			<AttributeAuthorityDescriptor><Extensions>` + placed["aa"] + `</Extensions></AttributeAuthorityDescriptor></EntityDescriptor>
 		<EntityDescriptor entityID="` + spID + `"><Extensions>` + v.tags(t, "sp", "") + `</Extensions><SPSSODescriptor>
-			<AttributeConsumingService index="0">` + requests + `</AttributeConsumingService></SPSSODescriptor></EntityDescriptor></EntitiesDescriptor>`
+			<AttributeConsumingService index="0">` + requests + `</AttributeConsumingService></SPSSODescriptor></EntityDescriptor>
+		<EntityDescriptor entityID="` + labID + `"><IDPSSODescriptor><Extensions><s:Scope>lab.example</s:Scope></Extensions></IDPSSODescriptor></EntityDescriptor>
+		</EntitiesDescriptor>`
 }
 
-func (v vector) load(t *testing.T) *config.Policy {
+// links returns the stored logins, each as it was with the window 1d.
+func (v vector) links(t *testing.T) (links []samlmap.Login) {
+	t.Helper()
+	for _, given := range v.Links {
+		stored := map[string]any{"v": 1, "iss": labID, "basis": map[string]string{"role": "idp", "asserted": "1d"}}
+		for key, raw := range given {
+			switch key {
+			case "days":
+				if days := decode[*float64](t, raw); days != nil {
+					stored["iat"] = issued().Add(-time.Duration(*days * float64(24*time.Hour)))
+				}
+			case "home", "community":
+				windows := map[string]string{}
+				for _, value := range decode[[]string](t, raw) {
+					windows[value] = "1d"
+				}
+				stored[key] = windows
+			default:
+				stored[key] = raw
+			}
+		}
+		text, err := json.Marshal(stored)
+		require.NoError(t, err)
+		links = append(links, decode[samlmap.Login](t, text))
+	}
+	return links
+}
+
+func (v vector) load(t *testing.T) (*config.Policy, error) {
 	t.Helper()
 	community := map[string]json.RawMessage{"scopes": []byte(`["community.example"]`)}
 	if given, ok := v.Policy["community"]; ok {
@@ -148,9 +179,8 @@ func (v vector) load(t *testing.T) *config.Policy {
 	opts := offline()
 	opts.Now = func() time.Time { return issued().Add(v.Age * time.Hour) }
 	loaded, err := config.Load(filepath.Join(dir, "policy.yaml"), opts)
-	require.NoError(t, err)
 	t.Cleanup(loaded.Close)
-	return loaded
+	return loaded, err
 }
 
 func (v vector) accept(t *testing.T, m *samlmap.Mapper) (samlmap.Login, samlmap.Identity, error) {
@@ -193,7 +223,12 @@ func (v vector) accept(t *testing.T, m *samlmap.Mapper) (samlmap.Login, samlmap.
 }
 
 func (v vector) run(t *testing.T) {
-	policy := v.load(t)
+	policy, err := v.load(t)
+	if err != nil && v.Says != "" { // the policy is the mistake
+		require.ErrorContains(t, err, v.Says)
+		return
+	}
+	require.NoError(t, err)
 	login, who, err := v.accept(t, policy.Mapper)
 	if string(v.Want) == `"error"` {
 		require.ErrorIs(t, err, metadata.ErrUnknown)
@@ -210,7 +245,7 @@ func (v vector) run(t *testing.T) {
 	}
 	service, err := metadata.ServiceProviders(policy.Metadata).GetServiceProvider(nil, spID)
 	require.NoError(t, err)
-	release := policy.Mapper.Release(t.Context(), login, samlmap.Membership{Community: v.Member, Linked: v.Linked},
+	release := policy.Mapper.Release(t.Context(), login, samlmap.Membership{Community: v.Member, Linked: v.Linked, Logins: v.links(t)},
 		samlmap.ServiceOf(&saml.IdpAuthnRequest{ServiceProviderMetadata: service}))
 
 	wantClaims, wantSAML, gotSAML := map[string][]string{}, map[string][]string{}, map[string][]string{}
@@ -232,7 +267,7 @@ func (v vector) run(t *testing.T) {
 }
 
 func TestVectors(t *testing.T) {
-	for _, file := range []string{"guideline", "deployments", "identifiers", "categories"} {
+	for _, file := range []string{"guideline", "deployments", "identifiers", "categories", "linked"} {
 		data, err := os.ReadFile("../testdata/vectors/" + file + ".json")
 		require.NoError(t, err)
 		vectors := decode[[]vector](t, data)

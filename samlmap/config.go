@@ -1,13 +1,22 @@
 package samlmap
 
 import (
+	"cmp"
 	"context"
+	"errors"
+	"fmt"
+	"slices"
+	"strings"
 	"time"
 
 	"github.com/affilmap/affilmap/affiliation"
 	"github.com/affilmap/affilmap/freshness"
 	"github.com/affilmap/affilmap/identifier"
+	"github.com/affilmap/affilmap/internal/attr"
+	"github.com/affilmap/affilmap/internal/field"
 	"github.com/affilmap/affilmap/metadata"
+	"github.com/affilmap/affilmap/samlmap/internal/judge"
+	"github.com/affilmap/affilmap/samlmap/internal/policy"
 )
 
 // A Config describes a proxy. Only Community.Scopes is required.
@@ -42,7 +51,7 @@ type Community struct {
 	RAF bool
 }
 
-// Home says how home affiliations are treated.
+// Home holds the rules for home affiliations: those that go out as vPEA.
 type Home struct {
 	// ExtraAffiliations widen the eduPerson vocabulary, for vPEA only.
 	ExtraAffiliations []affiliation.Kind
@@ -50,7 +59,22 @@ type Home struct {
 	ImplyMember bool
 	// Infer applies to an IdP that sends no scoped ePSA. Default: InferNone.
 	Infer Inference
+	// LinkedMaxAge is how long one of Membership.Logins counts. Default: 365 days.
+	LinkedMaxAge time.Duration
+	// Linked says when linked values are released. Default: LinkAlways.
+	Linked Linking
 }
+
+// A Linking says when Membership.Logins and Membership.Linked join vPEA. One
+// linked value takes away the freshness window of the whole attribute.
+type Linking string
+
+// The settings.
+const (
+	LinkAlways   Linking = "always"
+	LinkFallback Linking = "fallback" // only if this login gives no home value
+	LinkNever    Linking = "never"
+)
 
 // An Inference says what stands in for a missing ePSA. An inferred value never
 // has a window.
@@ -66,7 +90,7 @@ const (
 )
 
 // An Upstream describes one Issuer, or all IdPs of one RegistrationAuthority.
-// An issuer's entry wins, whole, over its federation's.
+// An issuer's entry replaces its federation's; nothing is merged.
 type Upstream struct {
 	Issuer                string
 	RegistrationAuthority string // takes only Freshness
@@ -108,7 +132,153 @@ type ServicePolicy struct {
 	ID string // its entityID or OIDC client_id
 	// Match takes Category, Certification and RegistrationAuthority. Not with ID.
 	Match   metadata.Matcher
-	Release Rule // default: Config.Release
+	Release Rule    // default: Config.Release
+	Linked  Linking // default: Home.Linked
 	// LegacyVPEAName writes vPEA under its voPerson 1.1 OID too.
 	LegacyVPEAName bool
+}
+
+// New returns a Mapper with its own copy of cfg, or all of cfg's mistakes,
+// named by the keys of the policy file.
+func New(cfg Config) (*Mapper, error) {
+	var errs field.Errors
+	m := &Mapper{onDecisions: cfg.OnDecisions, policy: policy.Policy{
+		Source: cfg.Metadata, Now: cfg.Now,
+		Issuers: map[string]policy.Trust{}, Federations: map[string]policy.Trust{}, Services: map[string]policy.Grant{},
+		General: policy.Grant{Rule: string(cmp.Or(cfg.Release, ReleaseAll)), Linking: string(cmp.Or(cfg.Home.Linked, LinkAlways))},
+		Rules: policy.Rules{
+			Community: checkScopes(&errs, "community.scopes", cfg.Community.Scopes), CommunityWindow: cfg.Community.Freshness, RAF: cfg.Community.RAF,
+		},
+	}}
+	checkHome(&errs, cfg.Home, &m.policy.Rules)
+	checkIdentity(&errs, cfg.Identity, &m.policy.Rules)
+	if len(cfg.Community.Scopes) == 0 {
+		errs.Add("community.scopes", errors.New("give at least one scope, such as community.example"))
+	}
+	errs.Add("community.freshness", field.CheckText(cfg.Community.Freshness))
+	for i, u := range cfg.Upstreams {
+		m.addUpstream(&errs, field.Item("upstreams", i), u)
+	}
+	errs.Add("release", cfg.Release.check())
+	for i, s := range cfg.Services {
+		m.addService(&errs, field.Item("services", i), s)
+	}
+	if len(errs) > 0 {
+		return nil, errs
+	} else if cfg.Now == nil {
+		m.policy.Now = time.Now
+	}
+	m.policy.FirstScope = affiliation.Scope(m.MetadataScopes()[0].Value)
+	return m, nil
+}
+
+func checkScopes(errs *field.Errors, path string, literals []string) metadata.ScopeSet {
+	var scopes []metadata.Scope
+	for i, literal := range literals {
+		if _, err := affiliation.ParseScope(literal); err != nil {
+			errs.Add(field.Item(path, i), err)
+		} else {
+			scopes = append(scopes, metadata.Scope{Value: literal})
+		}
+	}
+	set, err := metadata.NewScopeSet(scopes...)
+	errs.Add(path, err)
+	return set
+}
+
+func (r Rule) check() error {
+	return field.OneOf(r, "a release rule", ReleaseAll, ReleaseCommunity, ReleaseHome, ReleaseRequested, ReleaseNone)
+}
+
+func (l Linking) check() error {
+	return field.OneOf(l, "a setting for linked values", LinkAlways, LinkFallback, LinkNever)
+}
+
+func checkHome(errs *field.Errors, home Home, rules *policy.Rules) {
+	rules.ImplyMember, rules.Infer = home.ImplyMember, policy.Inference(cmp.Or(home.Infer, InferNone))
+	for i, extra := range home.ExtraAffiliations {
+		kind, err := affiliation.ParseKind(string(extra))
+		errs.Add(field.Item("home.extra_affiliations", i), err)
+		rules.ExtraKinds = append(rules.ExtraKinds, kind)
+	}
+	errs.Add("home.infer", field.OneOf(home.Infer, "an inference", InferNone, InferAffiliation, InferUnknown))
+	errs.Add("home.linked", home.Linked.check())
+	if rules.LinkedMaxAge = cmp.Or(home.LinkedMaxAge, 365*24*time.Hour); rules.LinkedMaxAge < 0 {
+		errs.Add("home.linked_max_age", errors.New("must not be negative"))
+	}
+}
+
+func (m *Mapper) addUpstream(errs *field.Errors, path string, u Upstream) {
+	entry := policy.Trust{Scopes: checkScopes(errs, path+".scopes", u.Scopes), Local: u.Scopes != nil, Window: u.Freshness, Path: path}
+	errs.Add(path+".freshness", field.CheckText(u.Freshness))
+	issuer, authority := attr.Trim(u.Issuer), attr.Trim(u.RegistrationAuthority)
+	key, name, entries := "issuer", issuer, m.policy.Issuers
+	switch {
+	case (issuer == "") == (authority == ""):
+		errs.Add(path, errors.New("give either an issuer or a registration_authority"))
+		return
+	case authority != "":
+		key, name, entries = "registration_authority", authority, m.policy.Federations
+		onlyFreshness := errors.New("a registration_authority takes only freshness; name an issuer instead")
+		if entry.Local {
+			errs.Add(path+".scopes", onlyFreshness)
+		}
+		if u.Proxy {
+			errs.Add(path+".proxy", onlyFreshness)
+		}
+	case u.Proxy && u.Freshness != freshness.None:
+		errs.Add(path+".freshness", errors.New("contradicts proxy: a proxy states its own windows; remove one"))
+	case u.Proxy:
+		entry.Role = policy.Proxy
+	}
+	m.warnings.Add(path+"."+key, field.CheckOne(name))
+	if _, repeated := entries[name]; repeated {
+		errs.Add(path+"."+key, fmt.Errorf("duplicate %s %.200q; merge the entries", key, name))
+	}
+	entries[name] = entry
+}
+
+func (m *Mapper) addService(errs *field.Errors, path string, s ServicePolicy) {
+	p, id := &m.policy, attr.Trim(s.ID)
+	entry := policy.Grant{
+		Rule: cmp.Or(string(s.Release), p.General.Rule), Linking: cmp.Or(string(s.Linked), p.General.Linking),
+		LegacyName: s.LegacyVPEAName, Path: path, Match: s.Match,
+	}
+	_, repeated := p.Services[id]
+	switch byTags := s.Match != (metadata.Matcher{}); {
+	case id == "" && !byTags:
+		errs.Add(path+".id", errors.New("give the service's entityID or client_id, or a category, certification or registration_authority"))
+	case id != "" && byTags:
+		errs.Add(path+".id", errors.New("contradicts category, certification and registration_authority; make two entries"))
+	case s.Match.EntityID != "" || s.Match.Role != "" || s.Match.Supports != "":
+		errs.Add(path, errors.New("a service matches by category, certification or registration_authority only"))
+	case byTags:
+		errs.Adopt(path, s.Match.Validate())
+		p.Matching = append(p.Matching, entry)
+	case repeated:
+		errs.Add(path+".id", fmt.Errorf("duplicate service %.200q; merge the entries", id))
+	default:
+		m.warnings.Add(path+".id", field.CheckOne(id))
+		p.Services[id] = entry
+	}
+	errs.Add(path+".release", s.Release.check())
+	errs.Add(path+".linked", s.Linked.check())
+}
+
+func checkIdentity(errs *field.Errors, given IdentityPolicy, rules *policy.Rules) {
+	rules.EntityID, rules.Accept = attr.Trim(given.EntityID), slices.Clone(given.Accept)
+	errs.Add("identity.entity_id", field.CheckOne(rules.EntityID))
+	if strings.Contains(rules.EntityID, "!") {
+		errs.Add("identity.entity_id", errors.New("a ! in it would make each persistent-id ambiguous"))
+	}
+	if given.Accept == nil {
+		rules.Accept = []identifier.Kind{identifier.SubjectID, identifier.PairwiseID, identifier.UniqueID, identifier.PersistentID}
+	}
+	for i, kind := range given.Accept {
+		if kind != identifier.Sub && judge.AttributeOf(kind) == attr.Other {
+			errs.Add(field.Item("identity.accept", i), fmt.Errorf("%.100q is no kind of identifier: use subject-id, pairwise-id, unique-id, eppn or persistent-id", kind))
+		} else if slices.Index(given.Accept, kind) < i {
+			errs.Add(field.Item("identity.accept", i), fmt.Errorf("%s is listed twice", kind))
+		}
+	}
 }

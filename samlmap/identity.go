@@ -5,11 +5,17 @@ import (
 	"errors"
 	"fmt"
 	"log/slog"
+	"slices"
 
 	"github.com/crewjam/saml"
 
 	"github.com/affilmap/affilmap/affiliation"
 	"github.com/affilmap/affilmap/identifier"
+	"github.com/affilmap/affilmap/internal/attr"
+	"github.com/affilmap/affilmap/samlmap/internal/decision"
+	"github.com/affilmap/affilmap/samlmap/internal/judge"
+	"github.com/affilmap/affilmap/samlmap/internal/policy"
+	"github.com/affilmap/affilmap/samlmap/internal/wire"
 )
 
 // An Identity says who the user of one login is. Its JSON is a stored format.
@@ -37,57 +43,61 @@ func (i Identity) LogValue() slog.Value {
 // user. A bad identifier is dropped with a [Decision]. The errors are those of
 // [Mapper.Accept].
 func (m *Mapper) Identify(ctx context.Context, assertion *saml.Assertion) (Identity, error) {
-	return m.identify(ctx, fromAssertion(assertion))
+	return m.identify(ctx, wire.FromAssertion(assertion))
 }
 
 // IdentifyClaims is [Mapper.Identify] for verified OIDC claims.
 func (m *Mapper) IdentifyClaims(ctx context.Context, claims map[string]any) (Identity, error) {
-	return m.identify(ctx, fromMap(claims))
+	return m.identify(ctx, wire.FromClaims(attr.ClaimsOf(claims)))
 }
 
 // IdentifyJSON is [Mapper.IdentifyClaims] for a JSON object.
 func (m *Mapper) IdentifyJSON(ctx context.Context, claims []byte) (Identity, error) {
-	return m.identify(ctx, fromJSON(claims))
+	return m.identify(ctx, wire.FromClaims(attr.ParseClaims(claims)))
 }
 
-func (m *Mapper) identify(ctx context.Context, msg message) (Identity, error) {
-	from, err := m.sender(ctx, &msg)
+func (m *Mapper) identify(ctx context.Context, msg wire.Message) (Identity, error) {
+	trust, err := m.sender(ctx, &msg)
 	if err != nil {
 		return Identity{}, err
 	}
-	identity, err := identify(&msg, from, m.identity)
+	who, err := identify(&msg, &trust)
 	if err == nil {
-		m.report(ctx, Report{Stage: StageIdentify, Issuer: identity.Issuer, Decisions: identity.Decisions})
+		m.report(ctx, Report{Stage: StageIdentify, Issuer: who.Issuer}, func() []Decision { return slices.Clone(who.Decisions) })
 	}
-	return identity, err
+	return who, err
+}
+
+func identify(msg *wire.Message, trust *policy.Trust) (Identity, error) {
+	who, err := judge.Identify(msg, trust)
+	if err != nil {
+		return Identity{}, err
+	}
+	return Identity{Issuer: msg.Issuer, Identifiers: who.Identifiers, HomeOrganization: who.Organization, Decisions: exported(who.Log)}, nil
 }
 
 // CheckIdentity judges a stored identity again, as [Mapper.Release] does a
 // login. An error says that its issuer, or a part of it, would be refused now:
-// end that session. During an outage of the metadata, an identity stands.
+// end that session. During an outage of the metadata, scopes are not checked again.
 func (m *Mapper) CheckIdentity(ctx context.Context, stored Identity) error {
-	if m.check() != nil || m.blind() {
+	if m.check() != nil {
 		return m.check()
 	}
-	from, err := m.upstreamNow(ctx, stored.Issuer)
-	if err != nil {
-		return fmt.Errorf("issuer: %w", err)
+	trust := m.policy.Trust(ctx, stored.Issuer)
+	if trust.State == policy.Unchecked {
+		return nil
+	} else if trust.State == policy.Withdrawn {
+		return fmt.Errorf("issuer: %w", trust.Err)
 	}
-	check := identification{from: from, policy: m.identity}
 	var errs []error
-	note := func(what string, why refusal) {
-		if why.refused() {
-			errs = append(errs, fmt.Errorf("its %s is no longer trusted: %s", what, why.detail))
+	note := func(what string, why decision.Why) {
+		if why.Refused() {
+			errs = append(errs, fmt.Errorf("its %s is no longer trusted: %s", what, why.Detail))
 		}
 	}
 	for _, id := range stored.Identifiers {
-		note(string(id.Kind()), check.kind(id.Kind()))
-		if id.Scope() != "" {
-			note(string(id.Kind()), from.checkScope(id.Scope()))
-		}
+		note(string(id.Kind()), judge.Identifier(id.Kind(), id, decision.Why{}, &trust))
 	}
-	if stored.HomeOrganization != "" {
-		note("home organisation", check.organizationScope(stored.HomeOrganization))
-	}
+	note("home organisation", judge.Organization(stored.HomeOrganization, &trust))
 	return errors.Join(errs...)
 }

@@ -12,7 +12,8 @@
 // The home IdP's eduPersonScopedAffiliation (ePSA) is checked against the IdP's
 // scopes and released as voPersonExternalAffiliation (vPEA). The ePSA that a
 // service gets is the user's [Membership] of the proxy's community, and
-// eduPersonAssurance says how fresh each is. Every value gets a [Decision].
+// eduPersonAssurance gives each a freshness window: the promise that a leaver loses
+// the value within a day, or within a month. Every value gets a [Decision].
 //
 // [Mapper.Identify] gives the key under which to look that membership up.
 // Package sso has the HTTP side of a proxy. A service behind such a proxy reads the
@@ -20,34 +21,32 @@
 package samlmap
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
+	"iter"
+	"maps"
 	"slices"
-	"time"
+	"strings"
 
 	"github.com/crewjam/saml"
 
-	"github.com/affilmap/affilmap/affiliation"
+	"github.com/affilmap/affilmap/identifier"
+	"github.com/affilmap/affilmap/internal/attr"
+	"github.com/affilmap/affilmap/internal/field"
 	"github.com/affilmap/affilmap/metadata"
+	"github.com/affilmap/affilmap/samlmap/internal/judge"
+	"github.com/affilmap/affilmap/samlmap/internal/policy"
+	"github.com/affilmap/affilmap/samlmap/internal/wire"
 )
 
 // A Mapper accepts logins and releases them. It is immutable, safe for
 // concurrent use, and holds nothing about users. One that [New] did not make
 // accepts nothing and releases nothing.
 type Mapper struct {
-	source      metadata.Source // nil if there is none
-	community   Community
-	scopes      metadata.ScopeSet // the community's
-	firstScope  affiliation.Scope
-	home        Home
-	issuers     map[string]upstream
-	federations map[string]upstream
-	identity    IdentityPolicy
-	release     Rule
-	services    map[string]serviceEntry // by ID
-	matching    []serviceEntry          // by tags, in order
-	now         func() time.Time
+	policy      policy.Policy
+	warnings    field.Errors // of likely mistakes in the Config
 	onDecisions func(context.Context, Report)
 }
 
@@ -59,7 +58,7 @@ const (
 )
 
 func (m *Mapper) check() error {
-	if m == nil || m.now == nil {
+	if m == nil || m.policy.Now == nil {
 		return errors.New("the Mapper is nil or zero; make it with samlmap.New")
 	}
 	return nil
@@ -67,12 +66,8 @@ func (m *Mapper) check() error {
 
 // MetadataScopes returns the community's scopes for
 // IdentityProvider.MetadataScopes, so that services keep its ePSA (G025 §2.2).
-func (m *Mapper) MetadataScopes() []saml.ShibbolethScope {
-	if m.check() != nil {
-		return nil
-	}
-	var scopes []saml.ShibbolethScope
-	for s := range m.scopes.All() {
+func (m *Mapper) MetadataScopes() (scopes []saml.ShibbolethScope) {
+	for s := range cmp.Or(m, &Mapper{}).policy.Community.All() {
 		scopes = append(scopes, saml.ShibbolethScope{Value: s.Value})
 	}
 	return scopes
@@ -84,39 +79,137 @@ func (m *Mapper) MetadataScopes() []saml.ShibbolethScope {
 func (m *Mapper) CheckMetadata(proxy *saml.EntityDescriptor) error {
 	if err := m.check(); err != nil {
 		return err
-	}
-	if proxy == nil || len(proxy.IDPSSODescriptors) == 0 {
+	} else if proxy == nil || len(proxy.IDPSSODescriptors) == 0 {
 		return errors.New("the proxy's metadata has no IDPSSODescriptor")
 	}
 	var errs []error
-	want := m.MetadataScopes()
 	for _, role := range proxy.IDPSSODescriptors {
-		var published []saml.ShibbolethScope
-		for _, extensions := range []*saml.Extensions{proxy.Extensions, role.Extensions} {
-			if extensions != nil {
-				published = append(published, extensions.ShibbolethScopes...)
+		var published []metadata.Scope
+		none := &saml.Extensions{}
+		for _, s := range slices.Concat(cmp.Or(proxy.Extensions, none).ShibbolethScopes, cmp.Or(role.Extensions, none).ShibbolethScopes) {
+			published = append(published, metadata.Scope{Value: s.Value, Regexp: s.Regexp})
+		}
+		for s := range m.policy.Community.All() {
+			if !slices.Contains(published, s) {
+				errs = append(errs, fmt.Errorf("the proxy's metadata lacks the literal scope %q, so services drop its ePSA; publish Mapper.MetadataScopes", s.Value))
 			}
 		}
-		for _, s := range without(want, published) {
-			errs = append(errs, fmt.Errorf("the proxy's metadata lacks the literal scope %q, so services drop its ePSA; publish Mapper.MetadataScopes", s.Value))
-		}
-		for _, s := range without(published, want) {
-			errs = append(errs, fmt.Errorf("the proxy's metadata has the scope %.100q, which is not among the community's: %s",
-				metadata.Scope{Value: s.Value, Regexp: s.Regexp}, m.scopes))
+		for _, s := range published {
+			if !slices.Contains(slices.Collect(m.policy.Community.All()), s) {
+				errs = append(errs, fmt.Errorf("the proxy's metadata has the scope %.100q, which is not among the community's: %s", s, m.policy.Community))
+			}
 		}
 	}
 	return errors.Join(errs...)
 }
 
-func without(scopes, others []saml.ShibbolethScope) []saml.ShibbolethScope {
-	return slices.DeleteFunc(slices.Clone(scopes), func(s saml.ShibbolethScope) bool {
-		return slices.ContainsFunc(others, func(o saml.ShibbolethScope) bool { return o.Value == s.Value && o.Regexp == s.Regexp })
-	})
+// RequestedAttributes returns the attributes that the policy can use, for the
+// proxy's metadata as an SP. Many IdPs release only what that requests.
+func (m *Mapper) RequestedAttributes() (requested []saml.RequestedAttribute) {
+	if m.check() != nil {
+		return nil
+	}
+	p, infer := &m.policy, m.policy.Infer != policy.InferNone
+	usable := [attr.Count]bool{attr.EPSA: true, attr.Assurance: true, attr.EPA: infer, attr.EPPA: infer, attr.HomeOrganization: infer, attr.EPPN: infer}
+	for _, entry := range p.Issuers {
+		usable[attr.VPEA] = usable[attr.VPEA] || entry.Role == policy.Proxy
+	}
+	for _, kind := range p.Accept {
+		usable[judge.AttributeOf(kind)] = kind != identifier.PersistentID || p.EntityID != ""
+	}
+	for id := attr.EPSA; id < attr.Count; id++ {
+		if usable[id] {
+			requested = append(requested, saml.RequestedAttribute{Attribute: saml.Attribute{Name: id.Names().OID, NameFormat: attr.URIFormat, FriendlyName: id.Names().Short}})
+		}
+	}
+	return requested
 }
 
-func (m *Mapper) report(ctx context.Context, r Report) {
-	if m != nil && m.onDecisions != nil {
-		r.Decisions = slices.Clone(r.Decisions)
+func (m *Mapper) report(ctx context.Context, r Report, decisions func() []Decision) {
+	if m.onDecisions != nil {
+		r.Decisions = decisions()
 		m.onDecisions(ctx, r)
 	}
+}
+
+// sender returns the trust in the issuer of a message that a proxy may use.
+func (m *Mapper) sender(ctx context.Context, msg *wire.Message) (policy.Trust, error) {
+	if err := errors.Join(m.check(), msg.Err); err != nil {
+		return policy.Trust{}, err
+	}
+	trust, hint := m.policy.Trust(ctx, msg.Issuer), ""
+	if errors.Is(trust.Err, metadata.ErrUnknown) {
+		others := lookalikes(msg.Issuer)
+		if i := slices.IndexFunc(others, func(other string) bool { return m.policy.Trust(ctx, other).Err == nil }); i >= 0 {
+			hint = lookalikeHint(others[i])
+		} else if msg.OIDC {
+			hint = "; list an OpenID Provider under upstreams, with its scopes"
+		}
+	}
+	if trust.Err != nil {
+		return trust, fmt.Errorf("issuer: %w%s", trust.Err, hint)
+	} else if err := msg.Restriction.Check(); err != nil {
+		return trust, fmt.Errorf("the login from %.200q: %w", msg.Issuer, err)
+	}
+	return trust, nil
+}
+
+func lookalikeHint(known string) string {
+	return fmt.Sprintf("; %.200q is known, and names are compared exactly, with their scheme and final slash", known)
+}
+
+// lookalikes are the names that differ from issuer by the scheme or a final slash.
+func lookalikes(issuer string) []string {
+	rest := strings.TrimSuffix(strings.TrimPrefix(strings.TrimPrefix(issuer, "https://"), "http://"), "/")
+	all := []string{"https://" + rest, "https://" + rest + "/", "http://" + rest, "http://" + rest + "/", rest, rest + "/"}
+	return slices.DeleteFunc(all, func(name string) bool { return name == issuer })
+}
+
+// LocalScopes yields, sorted, each issuer whose scopes the policy lists in place
+// of those in the metadata.
+func (m *Mapper) LocalScopes() iter.Seq2[string, metadata.ScopeSet] {
+	return func(yield func(string, metadata.ScopeSet) bool) {
+		issuers := cmp.Or(m, &Mapper{}).policy.Issuers
+		for _, issuer := range slices.Sorted(maps.Keys(issuers)) {
+			if issuers[issuer].Local && !yield(issuer, issuers[issuer].Scopes) {
+				return
+			}
+		}
+	}
+}
+
+// CheckEntries is for start-up, once the metadata is loaded. It returns a warning
+// for each entry of Upstreams and Services that names nothing in the metadata,
+// and so has no effect. An upstream with its own scopes, and a service whose ID is
+// no URI, can be OIDC's and get no warning. Nor does any entry while a source
+// cannot list its entities, so that an MDQ service gets no queries.
+func (m *Mapper) CheckEntries(ctx context.Context) error {
+	m = cmp.Or(m, &Mapper{})
+	p, warnings := &m.policy, slices.Clone(m.warnings)
+	entities, all := metadata.Entities(p.Source)
+	if !all {
+		return cmp.Or(m.check(), warnings.Err())
+	}
+	note := func(path string, err error) {
+		if errors.Is(err, metadata.ErrUnknown) {
+			warnings.Add(path, fmt.Errorf("the entry has no effect: %w", err))
+		}
+	}
+	for _, issuer := range slices.Sorted(maps.Keys(p.Issuers)) {
+		note(p.Issuers[issuer].Path+".issuer", p.Trust(ctx, issuer).Err)
+	}
+	for _, id := range slices.Sorted(maps.Keys(p.Services)) {
+		if strings.Contains(id, "://") || strings.HasPrefix(id, "urn:") {
+			_, err := metadata.LookupSP(ctx, p.Source, id)
+			note(p.Services[id].Path+".id", err)
+		}
+	}
+	idle := maps.Clone(p.Federations)
+	for e := range entities {
+		delete(idle, e.RegistrationAuthority)
+	}
+	for _, name := range slices.Sorted(maps.Keys(idle)) {
+		warnings.Add(idle[name].Path+".registration_authority", fmt.Errorf("the entry has no effect: no entity is registered by %.200q", name))
+	}
+	return warnings.Err()
 }

@@ -14,6 +14,9 @@ import (
 	"github.com/affilmap/affilmap/internal/attr"
 	"github.com/affilmap/affilmap/internal/field"
 	"github.com/affilmap/affilmap/metadata"
+	"github.com/affilmap/affilmap/samlmap/internal/judge"
+	"github.com/affilmap/affilmap/samlmap/internal/policy"
+	"github.com/affilmap/affilmap/samlmap/internal/wire"
 )
 
 // A Receiver is the service's side of AARC-G025 §2.1 and §4, behind any proxy
@@ -47,77 +50,77 @@ func (r Received) At(t time.Time) Received {
 
 // Receive reads an assertion that the caller has verified.
 func (r Receiver) Receive(ctx context.Context, assertion *saml.Assertion) (Received, error) {
-	return r.receive(ctx, fromAssertion(assertion))
+	return r.receive(ctx, wire.FromAssertion(assertion))
 }
 
 // ReceiveClaims reads verified OIDC claims. It needs "iss", and without "iat"
 // nothing has a window.
 func (r Receiver) ReceiveClaims(ctx context.Context, claims map[string]any) (Received, error) {
-	return r.receive(ctx, fromMap(claims))
+	return r.receive(ctx, wire.FromClaims(attr.ClaimsOf(claims)))
 }
 
 // Identify is [Mapper.Identify] at a service: scoped identifiers must have one
 // of the proxy's scopes.
 func (r Receiver) Identify(ctx context.Context, assertion *saml.Assertion) (Identity, error) {
-	return r.identify(ctx, fromAssertion(assertion))
+	return r.identify(ctx, wire.FromAssertion(assertion))
 }
 
 // IdentifyClaims is [Receiver.Identify] for verified OIDC claims.
 func (r Receiver) IdentifyClaims(ctx context.Context, claims map[string]any) (Identity, error) {
-	return r.identify(ctx, fromMap(claims))
+	return r.identify(ctx, wire.FromClaims(attr.ClaimsOf(claims)))
 }
 
-func (r Receiver) sender(ctx context.Context, msg *message) (upstream, error) {
+func (r Receiver) sender(ctx context.Context, msg *wire.Message) (*policy.Trust, error) {
 	name := attr.Trim(r.Proxy)
 	switch {
 	case name == "" || r.Metadata == nil:
-		return upstream{}, errors.New("a Receiver needs its Proxy and Metadata")
-	case msg.err != nil:
-		return upstream{}, msg.err
-	case slices.Contains(lookalikes(msg.issuer), name):
-		return upstream{}, fmt.Errorf("issuer: %w %.200q%s", metadata.ErrUnknown, msg.issuer, lookalikeHint(name))
-	case msg.issuer != name:
-		return upstream{}, fmt.Errorf("issuer: %w %.200q: the Receiver's proxy is %q", metadata.ErrUnknown, msg.issuer, name)
+		return nil, errors.New("a Receiver needs its Proxy and Metadata")
+	case msg.Err != nil:
+		return nil, msg.Err
+	case slices.Contains(lookalikes(msg.Issuer), name):
+		return nil, fmt.Errorf("issuer: %w %.200q%s", metadata.ErrUnknown, msg.Issuer, lookalikeHint(name))
+	case msg.Issuer != name:
+		return nil, fmt.Errorf("issuer: %w %.200q: the Receiver's proxy is %q", metadata.ErrUnknown, msg.Issuer, name)
 	}
 	proxy, err := metadata.LookupIdP(ctx, r.Metadata, name)
 	if err != nil {
-		return upstream{}, fmt.Errorf("issuer: %w", err)
+		return nil, fmt.Errorf("issuer: %w", err)
 	}
-	return upstream{scopes: proxy.Scopes, proxy: true}, nil
+	return &policy.Trust{Rules: &policy.Rules{Community: proxy.Scopes}, Issuer: name, Role: policy.ProxyOfService, Scopes: proxy.Scopes}, nil
 }
 
-func (r Receiver) receive(ctx context.Context, msg message) (Received, error) {
-	from, err := r.sender(ctx, &msg)
+func (r Receiver) receive(ctx context.Context, msg wire.Message) (Received, error) {
+	trust, err := r.sender(ctx, &msg)
 	if err != nil {
 		return Received{}, err
-	}
-	if r.Now == nil {
+	} else if r.Now == nil {
 		r.Now = time.Now
 	}
 	now := r.Now()
-	in := intake{from: from, rules: &Home{Infer: InferNone}, anyKind: true, published: from.scopes}
-	login, err := in.take(&msg, now)
+	login, err := judge.Accept(&msg, trust, now)
 	return Received{
-		Community: Affiliations{held: login.community, session: login.session},
-		Home:      Affiliations{held: login.home, session: login.session},
-		Decisions: login.decisions,
+		Community: Affiliations{values: login.Community, session: login.Session},
+		Home:      Affiliations{values: login.Home, session: login.Session},
+		Decisions: exported(login.Log),
 	}.At(now), err
 }
 
-func (r Receiver) identify(ctx context.Context, msg message) (Identity, error) {
-	var errs field.Errors
-	policy := checkIdentity(&errs, r.Identity)
-	from, err := r.sender(ctx, &msg)
-	if err := errors.Join(errs.Err(), err); err != nil {
+func (r Receiver) identify(ctx context.Context, msg wire.Message) (Identity, error) {
+	trust, err := r.sender(ctx, &msg)
+	if err != nil {
 		return Identity{}, err
 	}
-	return identify(&msg, from, policy)
+	var errs field.Errors
+	if checkIdentity(&errs, r.Identity, trust.Rules); len(errs) > 0 {
+		return Identity{}, errs
+	}
+	return identify(&msg, trust)
 }
 
 // Affiliations are the values of one attribute, with their windows at one time.
 // The zero Affiliations holds none.
 type Affiliations struct {
-	held    held
+	values  judge.Values
 	session freshness.Session
 	limit   freshness.Window // the session's, at that time
 }
@@ -126,21 +129,17 @@ type Affiliations struct {
 // Staff alone does not count as member, nor a subdomain as its parent.
 func (a Affiliations) Has(kind affiliation.Kind, scope affiliation.Scope, window freshness.Window) bool {
 	want, err := affiliation.New(kind, scope)
-	return err == nil && a.has(window, func(v affiliation.Value) bool { return v == want })
+	return err == nil && slices.ContainsFunc(a.values, func(e freshness.Evidence) bool { return e.Value == want && min(e.Window, a.limit) >= window })
 }
 
 // HasKind is [Affiliations.Has] for any scope.
 func (a Affiliations) HasKind(kind affiliation.Kind, window freshness.Window) bool {
 	want, err := affiliation.ParseKind(string(kind))
-	return err == nil && a.has(window, func(v affiliation.Value) bool { return v.Kind() == want })
-}
-
-func (a Affiliations) has(window freshness.Window, wanted func(affiliation.Value) bool) bool {
-	return slices.ContainsFunc(a.held, func(e freshness.Evidence) bool { return wanted(e.Value) && min(e.Window, a.limit) >= window })
+	return err == nil && slices.ContainsFunc(a.values, func(e freshness.Evidence) bool { return e.Value.Kind() == want && min(e.Window, a.limit) >= window })
 }
 
 // Values returns the values, sorted.
-func (a Affiliations) Values() []affiliation.Value { return a.held.values() }
+func (a Affiliations) Values() []affiliation.Value { return a.values.List() }
 
 // Window returns the weakest window among the values, or None without values.
-func (a Affiliations) Window() freshness.Window { return a.held.window(a.limit) }
+func (a Affiliations) Window() freshness.Window { return a.values.Window(a.limit) }

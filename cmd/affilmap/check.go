@@ -49,7 +49,11 @@ is not verified. A broken MUST or SHOULD gives exit status 1; advice does not.`,
 }
 
 func (c *check) run(cmd *cobra.Command, path string) error {
-	output, err := readLogin(cmd, path, c.key)
+	key, err := readKey(cmd, c.key)
+	if err != nil {
+		return err
+	}
+	output, err := readLogin(cmd, path, key)
 	if err != nil {
 		return err
 	}

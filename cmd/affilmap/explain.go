@@ -3,6 +3,7 @@ package main
 import (
 	"cmp"
 	"context"
+	"crypto/rsa"
 	"errors"
 	"fmt"
 	"log/slog"
@@ -22,10 +23,10 @@ import (
 
 type explain struct {
 	common
-	config, metadata, key string
-	communityScopes       []string
-	membership            samlmap.Membership
-	service               samlmap.Service
+	config, metadata, key         string
+	communityScopes, linkedLogins []string
+	membership                    samlmap.Membership
+	service                       samlmap.Service
 }
 
 func newExplain() *cobra.Command {
@@ -49,7 +50,8 @@ body), JSON claims or a JWT. Its signature is not verified.`,
 	flags := cmd.Flags()
 	flags.StringVar(&e.config, "config", "", "the proxy's `POLICY` file")
 	flags.StringArrayVar(&e.membership.Community, "member", nil, "the user's affiliation `VALUE` in the community (repeatable)")
-	flags.StringArrayVar(&e.membership.Linked, "linked", nil, "a home `VALUE` from a linked identity (repeatable)")
+	flags.StringArrayVar(&e.membership.Linked, "linked", nil, "a home `VALUE` that the operator vouches for by hand (repeatable)")
+	flags.StringArrayVar(&e.linkedLogins, "linked-login", nil, "the last login of another of the user's identities: a `FILE` with a stored Login's JSON, or like LOGIN (repeatable)")
 	flags.StringVar(&e.service.ID, "service", "", "release to the service with this `ID`")
 	flags.StringArrayVar(&e.service.Requested, "request", nil, "an attribute `NAME` or OIDC scope that the service requests, in place of its metadata (repeatable)")
 	flags.StringVar(&e.key, "key", "", "decrypt the assertion with the private key in `FILE`")
@@ -64,7 +66,7 @@ func (e *explain) checkFlags(path string) error {
 		if e.metadata != "" || len(e.communityScopes) > 0 || e.hasTrustFlags() {
 			return errors.New("--config names the metadata, its trust and the community's scopes; leave out the flags for them")
 		}
-		return e.checkStdin(path, e.config, e.key)
+		return e.checkStdin(append([]string{path, e.config, e.key}, e.linkedLogins...)...)
 	}
 	if e.metadata == "" || len(e.communityScopes) == 0 {
 		return errors.New("give --config, or both --metadata and --community-scope")
@@ -74,16 +76,20 @@ func (e *explain) checkFlags(path string) error {
 			return fmt.Errorf("--community-scope: %w", err)
 		}
 	}
-	return e.checkUsage(path, e.metadata, e.key)
+	return e.checkUsage(append([]string{path, e.metadata, e.key}, e.linkedLogins...)...)
 }
 
 func (e *explain) run(cmd *cobra.Command, path string) error {
-	decoded, err := readLogin(cmd, path, e.key)
+	key, err := readKey(cmd, e.key)
+	if err != nil {
+		return err
+	}
+	decoded, err := readLogin(cmd, path, key)
 	if err != nil {
 		return err
 	}
 	log := &warnings{entity: decoded.Issuer}
-	result, err := e.mapLogin(cmd, decoded, slog.New(log))
+	result, err := e.mapLogin(cmd, decoded, key, slog.New(log))
 	ofIssuer, general := log.lines()
 	if printWarnings(cmd.ErrOrStderr(), ofIssuer); err != nil { // which repeats the general ones
 		return err
@@ -97,7 +103,7 @@ func (e *explain) run(cmd *cobra.Command, path string) error {
 	return nil
 }
 
-func (e *explain) mapLogin(cmd *cobra.Command, decoded login.Login, log *slog.Logger) (explanation, error) {
+func (e *explain) mapLogin(cmd *cobra.Command, decoded login.Login, key *rsa.PrivateKey, log *slog.Logger) (explanation, error) {
 	policy, err := e.loadPolicy(cmd, log)
 	if err != nil {
 		return explanation{}, err
@@ -109,6 +115,13 @@ func (e *explain) mapLogin(cmd *cobra.Command, decoded login.Login, log *slog.Lo
 	accepted, identity, err := accept(ctx, policy.Mapper, decoded)
 	if err != nil {
 		return explanation{}, err
+	}
+	for _, path := range e.linkedLogins {
+		link, err := readLink(cmd, path, key, policy.Mapper)
+		if err != nil {
+			return explanation{}, fmt.Errorf("--linked-login: %w", err)
+		}
+		e.membership.Logins = append(e.membership.Logins, link)
 	}
 	service, err := e.findService(ctx, policy.Metadata, log)
 	if err != nil {

@@ -76,6 +76,9 @@ func (e explanation) print(w io.Writer) {
 	show.Line(w, "Login from %s (%s)", e.Issuer, notVerified)
 	section(w, "What the issuer sent", e.rows(samlmap.StageAccept))
 	section(w, "Who the user is", e.identity())
+	if links := e.links(); len(links) > 0 {
+		section(w, "Linked logins", links)
+	}
 	section(w, "What was decided for the service", e.rows(samlmap.StageRelease))
 	var released, hints [][]string
 	for _, claim := range slices.Sorted(maps.Keys(e.Claims)) {
@@ -106,8 +109,21 @@ func (e explanation) identity() (rows [][]string) {
 			rows = append(rows, []string{"dropped", strings.TrimSpace(d.Attribute + " " + d.Value), string(d.Reason) + ": " + d.Detail})
 		}
 	}
-	if len(e.Identifiers) == 0 {
+	refused := func(d stagedDecision) bool {
+		return d.Stage == samlmap.StageIdentify && d.Reason == samlmap.ScopeNotAllowed && attr.Identify(d.Attribute) != attr.HomeOrganization
+	}
+	if len(e.Identifiers) == 0 && !slices.ContainsFunc(e.Decisions, refused) { // else the row above has the true cause
 		rows = append(rows, []string{"none", "identifier", "the issuer could release subject-id, pairwise-id, eduPersonUniqueId or a persistent NameID (in OIDC, sub); see identity in the policy"})
+	}
+	return rows
+}
+
+// links gives each one's fate, its issuer, and a detail that starts with its age.
+func (e explanation) links() (rows [][]string) {
+	for _, d := range e.Decisions {
+		if d.Attribute == attr.LinkedLogin {
+			rows = append(rows, []string{map[bool]string{true: "kept", false: "dropped"}[d.Kept], d.Value, string(d.Reason) + ": " + d.Detail})
+		}
 	}
 	return rows
 }
@@ -118,7 +134,7 @@ func (e explanation) rows(stage samlmap.Stage) [][]string {
 	for _, d := range e.Decisions {
 		id, fate := attr.Identify(d.Attribute), "dropped"
 		switch {
-		case d.Stage != stage:
+		case d.Stage != stage, d.Attribute == attr.LinkedLogin:
 			continue
 		case d.Kept:
 			fate = "kept"

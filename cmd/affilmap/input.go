@@ -1,7 +1,9 @@
 package main
 
 import (
+	"bytes"
 	"crypto/rsa"
+	"encoding/json"
 	"fmt"
 	"io"
 	"os"
@@ -14,6 +16,7 @@ import (
 	"github.com/affilmap/affilmap/internal/spool"
 	"github.com/affilmap/affilmap/internal/textfile"
 	"github.com/affilmap/affilmap/metadata"
+	"github.com/affilmap/affilmap/samlmap"
 )
 
 // withFile calls read on the named file, or on standard input for "-", and puts
@@ -42,25 +45,46 @@ func byPath(path string) string {
 	return path
 }
 
-func readLogin(cmd *cobra.Command, path, keyPath string) (decoded login.Login, err error) {
-	var key *rsa.PrivateKey
-	if keyPath != "" {
-		err = withFile(cmd, keyPath, func(in io.Reader) error {
-			data, err := textfile.ReadAll(in)
-			if err == nil {
-				key, err = login.ParseKey(data)
-			}
-			return err
-		})
-		if err != nil {
-			return decoded, err
-		}
+func readKey(cmd *cobra.Command, path string) (key *rsa.PrivateKey, err error) {
+	if path == "" {
+		return nil, nil
 	}
+	err = withFile(cmd, path, func(in io.Reader) error {
+		data, err := textfile.ReadAll(in)
+		if err == nil {
+			key, err = login.ParseKey(data)
+		}
+		return err
+	})
+	return key, err
+}
+
+func readLogin(cmd *cobra.Command, path string, key *rsa.PrivateKey) (decoded login.Login, err error) {
 	err = withFile(cmd, path, func(in io.Reader) error {
 		decoded, err = login.Read(in, key)
 		return err
 	})
 	return decoded, err
+}
+
+// readLink reads a stored Login, which has the key "v", or else accepts a captured login.
+func readLink(cmd *cobra.Command, path string, key *rsa.PrivateKey, mapper *samlmap.Mapper) (link samlmap.Login, err error) {
+	err = withFile(cmd, path, func(in io.Reader) error {
+		data, err := textfile.ReadAll(in)
+		if err != nil {
+			return err
+		}
+		var keys map[string]json.RawMessage
+		if text, err := textfile.Decode(data); err == nil && json.Unmarshal(text, &keys) == nil && keys["v"] != nil {
+			return json.Unmarshal(text, &link)
+		}
+		captured, err := login.Read(bytes.NewReader(data), key)
+		if err == nil {
+			link, _, err = accept(cmd.Context(), mapper, captured)
+		}
+		return err
+	})
+	return link, err
 }
 
 func (c *common) readMetadata(cmd *cobra.Command, path string) (doc *metadata.Document, err error) {

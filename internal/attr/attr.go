@@ -40,6 +40,9 @@ func (id ID) CheckCount(values int) error {
 	return nil
 }
 
+// LinkedLogin stands in for the attribute in the decision on a whole linked login.
+const LinkedLogin = "linked-login"
+
 // URIFormat is the NameFormat of an attribute that is named by its OID.
 const URIFormat = "urn:oasis:names:tc:SAML:2.0:attrname-format:uri"
 

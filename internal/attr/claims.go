@@ -5,6 +5,8 @@ import (
 	"encoding/json"
 	"errors"
 	"fmt"
+	"maps"
+	"slices"
 	"strings"
 )
 
@@ -31,6 +33,18 @@ func ParseClaims(data []byte) (Claims, error) {
 		keys = append(keys, key)
 	}
 	return claims, CheckKeys(keys)
+}
+
+// ClaimsOf is [ParseClaims] for a map. It goes through JSON, so that any Go type
+// that stands for a string, an array or a number is read as one.
+func ClaimsOf(given map[string]any) (Claims, error) {
+	claims, read := Claims{}, ClaimsRead()
+	for name, value := range given {
+		if claims[name] = nil; slices.Contains(read, name) { // of any other claim, only the name matters
+			claims[name], _ = json.Marshal(value) // what JSON cannot hold is dropped as no string
+		}
+	}
+	return claims, CheckKeys(slices.Sorted(maps.Keys(given)))
 }
 
 // ClaimsRead returns the name of every claim that affilmap reads.

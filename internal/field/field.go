@@ -3,9 +3,12 @@
 package field
 
 import (
+	"encoding"
 	"errors"
 	"fmt"
 	"regexp"
+	"slices"
+	"strings"
 )
 
 // An Error is one mistake. Its Path is written with the policy file's keys,
@@ -72,4 +75,20 @@ func CheckOne(name string) error {
 		return fmt.Errorf("%.200q is two names in one; give each an entry of its own", name)
 	}
 	return nil
+}
+
+// OneOf refuses a value that is not among the known ones. The empty value passes,
+// since it stands for the default.
+func OneOf[T ~string](value T, what string, known ...T) error {
+	if value == "" || slices.Contains(known, value) {
+		return nil
+	}
+	others := strings.ReplaceAll(strings.Trim(fmt.Sprint(known[:len(known)-1]), "[]"), " ", ", ")
+	return fmt.Errorf("%.100q is not %s: use %s or %s", value, what, others, known[len(known)-1])
+}
+
+// CheckText refuses a value that has no text form, and so is outside its type's range.
+func CheckText(value encoding.TextMarshaler) error {
+	_, err := value.MarshalText()
+	return err
 }
