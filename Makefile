@@ -15,7 +15,7 @@ LINTER := $(CURDIR)/bin/golangci-lint-$(LINTER_VERSION)
 APIDIFF_VERSION := v0.0.0-20261121134650-e1094eeca1b5
 APIDIFF := $(CURDIR)/bin/apidiff-$(APIDIFF_VERSION)
 
-.PHONY: test demo demo-web fuzz vet lint api race external interop screenshot bench
+.PHONY: test demo demo-web demo-proxy fuzz vet lint api race external interop screenshot bench
 
 # These need only Go.
 test:
@@ -27,6 +27,9 @@ demo:
 
 demo-web:
 	go run ./examples/demo -web
+
+demo-proxy:
+	go run -C examples/runproxy ./demo
 
 fuzz:
 	for package in affiliation metadata metadata/internal/xmlstream cmd/affilmap/internal/login; do \

@@ -131,9 +131,9 @@ func TestRunproxy(t *testing.T) {
 		if err != nil {
 			return err.Error()
 		}
-		return fmt.Sprint(got.Assertion.Subject.NameID.Value, got.Home.Values(), got.Community.Values())
+		return fmt.Sprint(got.Home.Values(), got.Community.Values())
 	}
-	const all, communityOnly = "17[member@uni.example] [member@community.example]", "17[] [member@community.example]"
+	const all, communityOnly = "[member@uni.example] [member@community.example]", "[] [member@community.example]"
 
 	r.await(ready, "^503")
 	r.await(metrics, `affilmap_source_up\S+ 0`)

@@ -79,9 +79,9 @@ func (p *Proxy) Waiting(w http.ResponseWriter, r *http.Request) (session Session
 	return session, err == nil
 }
 
-// Continue ends a [Detour]: it calls Options.User again, and writes the answer. A
-// waiting request is answered once, for the session that took the detour, and
-// within 30 minutes of its start.
+// Continue ends a [Detour]: it calls Options.User again, with the context of r, and
+// writes the answer. A waiting request is answered once, for the session that took
+// the detour, and within 30 minutes of its start.
 func (p *Proxy) Continue(w http.ResponseWriter, r *http.Request) {
 	if !p.made() {
 		p.ServeHTTP(w, r)
@@ -97,7 +97,11 @@ func (p *Proxy) Continue(w http.ResponseWriter, r *http.Request) {
 		return
 	}
 	if err = l.resume(paused); err == nil {
-		err = l.prepare()
+		if l.demand.Page == "" {
+			err = l.prepare()
+		} else { // User must see this request's context, in which the host may have put the user's answer
+			_, err = p.Services.askHost(l.demand, l.session)
+		}
 		l.endIfTurnedAway(err)
 	}
 	if err == nil || statusIn(err) != nil || detourIn(err) != nil { // after another error, the user may try again

@@ -1,4 +1,5 @@
-package main
+// Package metrics counts logins, decisions and reloads for Prometheus.
+package metrics
 
 import (
 	"context"
@@ -17,21 +18,22 @@ import (
 	"github.com/affilmap/affilmap/samlmap/sso"
 )
 
-// Every label is a fixed code or comes from the policy. An issuer, a service or
+// Metrics have only labels that are a fixed code or come from the policy. An issuer, a service or
 // a value would let an outsider make series without end.
-type metrics struct {
+type Metrics struct {
 	registry                   *prometheus.Registry
 	logins, decisions, reloads *prometheus.CounterVec
 }
 
-func newMetrics(status func() []metadata.Status) *metrics {
+// New calls status at each scrape.
+func New(status func() []metadata.Status) *Metrics {
 	counter := func(name, help string, labels ...string) *prometheus.CounterVec {
 		return prometheus.NewCounterVec(prometheus.CounterOpts{Name: name, Help: help}, labels)
 	}
 	gauge := func(name, help string) *prometheus.Desc {
 		return prometheus.NewDesc(name, help, []string{"position", "source"}, nil)
 	}
-	m := &metrics{
+	m := &Metrics{
 		registry:  prometheus.NewRegistry(),
 		logins:    counter("affilmap_logins_total", "Logins, by how they ended.", "outcome"),
 		decisions: counter("affilmap_decisions_total", "Decisions on single values.", "stage", "reason"),
@@ -46,16 +48,18 @@ func newMetrics(status func() []metadata.Status) *metrics {
 	return m
 }
 
-func (m *metrics) handler() http.Handler {
+// Handler serves the metrics.
+func (m *Metrics) Handler() http.Handler {
 	return promhttp.HandlerFor(m.registry, promhttp.HandlerOpts{})
 }
 
-func (m *metrics) countLogin(_ context.Context, outcome sso.Outcome) {
+// CountLogin is for sso.Options.OnOutcome.
+func (m *Metrics) CountLogin(_ context.Context, outcome sso.Outcome) {
 	m.logins.WithLabelValues(string(outcome)).Inc()
 }
 
-// countDecisions also logs what an IdP sent in vain, which is what its operator will ask.
-func (m *metrics) countDecisions(ctx context.Context, r samlmap.Report) {
+// CountDecisions also logs what an IdP sent in vain, which is what its operator will ask.
+func (m *Metrics) CountDecisions(ctx context.Context, r samlmap.Report) {
 	for _, d := range r.Decisions {
 		m.decisions.WithLabelValues(string(r.Stage), string(d.Reason)).Inc()
 		routine := r.Stage == samlmap.StageRelease || d.Reason == samlmap.EvidenceOnly || d.Reason == samlmap.NotEvidence || d.Reason == samlmap.NotAnIdentifier
@@ -65,7 +69,8 @@ func (m *metrics) countDecisions(ctx context.Context, r samlmap.Report) {
 	}
 }
 
-func (m *metrics) countReload(err error) {
+// CountReload takes the result of a reload.
+func (m *Metrics) CountReload(err error) {
 	result := "ok"
 	if err != nil {
 		result = "failed"
