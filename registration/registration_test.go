@@ -4,6 +4,7 @@ import (
 	"testing"
 
 	"github.com/stretchr/testify/assert"
+	"github.com/stretchr/testify/require"
 
 	"github.com/affilmap/affilmap/registration"
 )
@@ -24,7 +25,7 @@ func TestATagNamesWhatItNeeds(t *testing.T) {
 		"https://refeds.org/category/personalized":            "a name and an information_url and a contact and a privacy_url",
 		"https://refeds.org/category/code-of-conduct/v2":      "an English name and an English description and an English privacy_url",
 	} {
-		assert.EqualError(t, details{Categories: []string{tag}}.Validate(), "categories[0]: "+tag+" needs "+needs)
+		require.EqualError(t, details{Categories: []string{tag}}.Validate(), "categories[0]: "+tag+" needs "+needs)
 		whole.Categories = append(whole.Categories, tag)
 	}
 	assert.NoError(t, whole.Validate())

@@ -86,7 +86,8 @@ func (m *Mapper) CheckIdentity(ctx context.Context, stored Identity) error {
 	trust := m.policy.Trust(ctx, stored.Issuer)
 	if trust.State == policy.Unchecked {
 		return nil
-	} else if trust.State == policy.Withdrawn {
+	}
+	if trust.State == policy.Withdrawn {
 		return fmt.Errorf("issuer: %w", trust.Err)
 	}
 	var errs []error

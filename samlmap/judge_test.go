@@ -80,7 +80,8 @@ func TestApplyingTwiceChangesNothing(t *testing.T) {
 			require.NoError(t, err)
 			return string(text)
 		}
-		require.Equal(t, apply(), apply())
+		once := apply()
+		require.Equal(t, once, apply())
 		return sent.Conditions.ProxyRestriction != nil
 	})
 }

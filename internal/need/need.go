@@ -14,27 +14,27 @@ import (
 	"github.com/stretchr/testify/require"
 )
 
-func check(t *testing.T, err error) {
-	t.Helper()
+func check(tb testing.TB, err error) {
+	tb.Helper()
 	if err != nil && os.Getenv("CI") == "" {
-		t.Skip(err)
+		tb.Skip(err)
 	}
-	require.NoError(t, err)
+	require.NoError(tb, err)
 }
 
 // Command returns the path of a program.
-func Command(t *testing.T, name string) string {
-	t.Helper()
+func Command(tb testing.TB, name string) string {
+	tb.Helper()
 	path, err := exec.LookPath(name)
-	check(t, err)
+	check(tb, err)
 	return path
 }
 
 // File returns path, which must exist.
-func File(t *testing.T, path string) string {
-	t.Helper()
+func File(tb testing.TB, path string) string {
+	tb.Helper()
 	_, err := os.Stat(path)
-	check(t, err)
+	check(tb, err)
 	return path
 }
 
@@ -47,24 +47,24 @@ type Federation struct {
 }
 
 // Federations reads manifest.tsv in the folder that $FEDERATIONS names.
-func Federations(t *testing.T) []Federation {
-	t.Helper()
+func Federations(tb testing.TB) []Federation {
+	tb.Helper()
 	dir := os.Getenv("FEDERATIONS")
 	manifest, err := os.ReadFile(filepath.Join(dir, "manifest.tsv")) //nolint:gosec // the developer's own setting
-	check(t, err)
+	check(tb, err)
 	number := func(text string) int {
 		n, err := strconv.Atoi(text)
-		require.NoError(t, err)
+		require.NoError(tb, err)
 		return n
 	}
 	var all []Federation
 	for _, line := range strings.Split(strings.TrimSpace(string(manifest)), "\n")[1:] {
 		column := strings.Split(line, "\t")
 		at, err := time.Parse(time.RFC3339, column[1])
-		require.NoError(t, err)
+		require.NoError(tb, err)
 		base := filepath.Join(dir, column[0])
 		all = append(all, Federation{column[0], base + ".xml", base + ".pem", at, column[2] == "yes", number(column[3]), number(column[4])})
 	}
-	require.NotEmpty(t, all)
+	require.NotEmpty(tb, all)
 	return all
 }

@@ -90,7 +90,7 @@ func TestSimpleSignResponses(t *testing.T) {
 	r := httptest.NewRequestWithContext(t.Context(), http.MethodPost, req.AssertionConsumerServiceURL, nil)
 	r.Form, r.PostForm = fields, fields
 	_, err := w.sp().ParseResponse(r, []string{req.ID})
-	require.NoError(t, err, errors.Unwrap(err))
+	require.NoError(t, err, "%v", errors.Unwrap(err))
 }
 
 func TestGoldenPairwiseV1(t *testing.T) {

@@ -144,7 +144,7 @@ func TestDiscoveryService(t *testing.T) {
 		assert.Contains(t, endpoint.Attrs, xml.Attr{Name: xml.Name{Local: "Location"}, Value: w.opts.URL + "/login"})
 		assert.Regexp(t, "^"+w.opts.URL+`/login\?trip=\w+$`, r.FormValue("return"))
 		assert.Equal(t, "de", r.FormValue("lang"))
-		http.Redirect(rw, r, r.FormValue("return")+<-choices, http.StatusFound) //nolint:gosec // checked above
+		http.Redirect(rw, r, r.FormValue("return")+<-choices, http.StatusFound)
 	}))
 	defer service.Close()
 	w.restart(func(o *sso.Options) { o.Discovery = service.URL + "/ds?lang=de" })

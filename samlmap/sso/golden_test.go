@@ -94,7 +94,7 @@ func TestGoldenTrips(t *testing.T) {
 	g := newGoldenProxy(t, "https://proxy.example")
 	for _, name := range []string{"trip-v1.txt", "trip-v2.txt"} {
 		golden := goldenLines(t, name)
-		for class, want := range map[string]string{mfa: "Success", password: "Responder NoAuthnContext"} {
+		for class, want := range map[string]string{mfa: "Success", password: "Responder NoAuthnContext"} { //nolint:gosec // a class, and no password
 			requireGoldenAnswer(t, g.send(g.ServeHTTP, "/acs", g.answer(golden[1], class), golden[0]), want)
 		}
 	}

@@ -4,6 +4,7 @@ import (
 	"bytes"
 	"compress/flate"
 	"encoding/base64"
+	"encoding/xml"
 	"errors"
 	"fmt"
 	"io"
@@ -37,6 +38,9 @@ func TestLogout(t *testing.T) {
 		logOut := func(index string) (status string) {
 			address, err := sp.MakeRedirectLogoutRequest("someone", "back", saml.WithSessionIndex(index))
 			require.NoError(t, err)
+			packed, _ := base64.StdEncoding.DecodeString(address.Query().Get("SAMLRequest"))
+			var asked saml.LogoutRequest
+			require.NoError(t, xml.NewDecoder(flate.NewReader(bytes.NewReader(packed))).Decode(&asked))
 			var answer *http.Request
 			b.Client.CheckRedirect = func(r *http.Request, _ []*http.Request) error { answer = r; return nil }
 			defer func() { b.Client.CheckRedirect = nil }()
@@ -49,7 +53,7 @@ func TestLogout(t *testing.T) {
 			if binding == saml.HTTPRedirectBinding {
 				text, _ = io.ReadAll(flate.NewReader(bytes.NewReader(text)))
 			}
-			err = sp.ValidateLogoutResponseRequest(answer)
+			_, err = sp.ParseLogoutResponse(answer, []string{asked.ID})
 			assert.True(t, err == nil || errors.As(err, new(saml.ErrBadStatus)), errors.Unwrap(err))
 			return statusOf(text)
 		}

@@ -110,12 +110,12 @@ func TestEncodingsOfOtherSoftware(t *testing.T) {
 	b := w.NewBrowser()
 	atACS(b, func(fields url.Values) { fields.Set("SAMLResponse", spaced(fields.Get("SAMLResponse"))) })
 	_, err := b.Login(t.Context(), w.uni, ada())
-	assert.NoError(t, err, "spaces in SAMLResponse")
+	require.NoError(t, err, "spaces in SAMLResponse")
 
 	b = w.NewBrowser()
 	editResponse(b, func(text string) string { return latin1 + text })
 	_, err = b.Login(t.Context(), w.uni, ada())
-	assert.NoError(t, err, "an ASCII response that is labelled Latin-1")
+	require.NoError(t, err, "an ASCII response that is labelled Latin-1")
 
 	b, request := w.loggedIn(ada()), w.text(w.request().Element())
 	for name, encoded := range map[string]string{"spaces": spaced(encode(request)), "Latin-1": encode(latin1 + request), "deflated": encode(deflated(request))} {
@@ -130,7 +130,7 @@ func TestPaddingAroundAURIDoesNotCount(t *testing.T) {
 	b := w.NewBrowser()
 	b.BeforeRequest = wanting("exact", "\n  "+mfa+"\n")
 	_, err := b.Login(t.Context(), w.uni, withClass(mfa))
-	assert.NoError(t, err)
+	require.NoError(t, err)
 
 	for audience, passes := range map[string]bool{"\n " + w.opts.URL + "/sp\n": true, w.opts.URL + "/sp/": false} {
 		_, err = w.NewBrowser().Login(t.Context(), w.uni, adaWith(func(req *saml.IdpAuthnRequest) {
@@ -146,7 +146,7 @@ func (w *world) encryptedBy(cipher xmlenc.BlockCipher, edit func(string) string)
 		encrypter := xmlenc.OAEP()
 		encrypter.BlockCipher = cipher
 		data, err := encrypter.Encrypt(w.opts.Certificate, []byte(edit(w.text(req.Assertion.Element()))), nil)
-		assert.NoError(w.t, err)
+		require.NoError(w.t, err)
 		req.AssertionEl = etree.NewElement("saml:EncryptedAssertion")
 		req.AssertionEl.AddChild(data)
 	})

@@ -234,7 +234,7 @@ func (a *acceptance) infer() {
 	principal, principalFlaw := parseScoped(identifier.EPPN, a.msg.Of(attr.EPPN))
 	for id, flaw := range [...]decision.Why{attr.HomeOrganization: organizationFlaw, attr.EPPN: principalFlaw} {
 		if flaw == notString() { // without the value, which may identify the user
-			a.Log.Drop(attr.ID(id), "", flaw) //nolint:gosec // the index is an ID
+			a.Log.Drop(attr.ID(id), "", flaw)
 		}
 	}
 	a.Basis.Inferred, a.Basis.Hints = policy.InferAffiliation, Hints{Organization: organization, Principal: principal.Scope()}

@@ -41,12 +41,11 @@ type Rules struct {
 	Accept           []identifier.Kind
 }
 
-// An Inference is a samlmap.Inference, and a Role is what an issuer counts as.
-// Both are stored in a login.
-type (
-	Inference string
-	Role      string
-)
+// An Inference is a samlmap.Inference. A login stores it.
+type Inference string
+
+// A Role is what an issuer counts as. A login stores it.
+type Role string
 
 // The inferences and the roles.
 const (

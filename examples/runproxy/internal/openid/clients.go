@@ -65,5 +65,5 @@ func (client) ClockSkew() time.Duration             { return 0 }
 // IsScopeAllowed must name ours: zitadel drops any other scope without a word.
 func (client) IsScopeAllowed(scope string) bool { return slices.Contains(scopes(), scope) }
 
-func (client) RestrictAdditionalIdTokenScopes() func([]string) []string     { return slices.Clone } //nolint:revive,staticcheck // zitadel's name
+func (client) RestrictAdditionalIdTokenScopes() func([]string) []string     { return slices.Clone }
 func (client) RestrictAdditionalAccessTokenScopes() func([]string) []string { return slices.Clone }

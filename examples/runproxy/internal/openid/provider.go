@@ -23,7 +23,7 @@ import (
 	"github.com/affilmap/affilmap/samlmap/sso"
 )
 
-// A Provider's issuer is the proxy's URL.
+// A Provider has the proxy's URL as its issuer.
 type Provider struct {
 	issuer    string
 	proxy     *sso.Proxy
@@ -159,5 +159,5 @@ func isOutage(ctx context.Context, err error) bool {
 func writeJSON[T oidc.Error | oidc.AccessTokenResponse | oidc.UserInfo](w http.ResponseWriter, status int, body T) {
 	w.Header().Set("Content-Type", "application/json")
 	w.WriteHeader(status)
-	_ = json.NewEncoder(w).Encode(&body) //nolint:gosec // giving out the token is the job; it fails only when the client has gone
+	_ = json.NewEncoder(w).Encode(&body) // it fails only when the client has gone
 }

@@ -37,16 +37,16 @@ type rig struct {
 	srv               *server.Server
 }
 
-func newRig(t testing.TB, edits ...func(*rig)) *rig {
-	t.Helper()
-	r := &rig{t: t, fed: ssotest.New(), dir: t.TempDir()}
-	t.Cleanup(r.fed.Close)
+func newRig(tb testing.TB, edits ...func(*rig)) *rig {
+	tb.Helper()
+	r := &rig{t: tb, fed: ssotest.New(), dir: tb.TempDir()}
+	tb.Cleanup(r.fed.Close)
 	r.uni, r.lab, r.service = r.fed.AddStrictIdP("Uni", "uni.example"), r.fed.AddStrictIdP("Lab", "lab.example"), r.fed.AddService()
-	require.NoError(t, r.fed.WriteFiles(r.dir))
+	require.NoError(tb, r.fed.WriteFiles(r.dir))
 	r.captureLog()
 	r.serveClients()
 	opts := r.fed.ProxyOptions(nil)
-	pair := r.write("proxy.pem", pairPEM(t, opts.Key, opts.Certificate))
+	pair := r.write("proxy.pem", pairPEM(tb, opts.Key, opts.Certificate))
 	r.settings = server.Settings{
 		URL: opts.URL, Now: r.fed.Now, KeepLinks: 100 * 24 * time.Hour, Key: pair, Cert: pair,
 		Database: r.path("runproxy.db"), PairwiseSecret: r.path("pairwise.key"),
@@ -59,15 +59,15 @@ func newRig(t testing.TB, edits ...func(*rig)) *rig {
 	for _, edit := range edits {
 		edit(r)
 	}
-	t.Cleanup(r.stop)
-	require.NoError(t, r.restart())
+	tb.Cleanup(r.stop)
+	require.NoError(tb, r.restart())
 	return r
 }
 
-func pairPEM(t testing.TB, key crypto.Signer, cert *x509.Certificate) string {
-	t.Helper()
+func pairPEM(tb testing.TB, key crypto.Signer, cert *x509.Certificate) string {
+	tb.Helper()
 	der, err := x509.MarshalPKCS8PrivateKey(key)
-	require.NoError(t, err)
+	require.NoError(tb, err)
 	return string(pem.EncodeToMemory(&pem.Block{Type: "PRIVATE KEY", Bytes: der})) + string(pem.EncodeToMemory(&pem.Block{Type: "CERTIFICATE", Bytes: cert.Raw}))
 }
 

@@ -59,7 +59,7 @@ func New(ctx context.Context, s Settings) (_ *Server, err error) {
 		return nil, errors.Join(err, srv.db.Close())
 	}
 	srv.current.Store(first)
-	ctx, srv.stopSweeping = context.WithCancel(context.WithoutCancel(ctx)) //nolint:gosec // Close calls it
+	ctx, srv.stopSweeping = context.WithCancel(context.WithoutCancel(ctx))
 	srv.sweeping.Go(func() { srv.sweep(ctx) })
 	return srv, nil
 }

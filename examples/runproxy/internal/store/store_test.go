@@ -63,7 +63,7 @@ func TestOpenRefuses(t *testing.T) {
 	require.NoError(t, err)
 	require.NoError(t, later.Close())
 	require.NoError(t, os.WriteFile(path+".txt", []byte("some other file of the operator's"), 0o600))
-	for address, want := range map[string]string{
+	for address, want := range map[string]string{ //nolint:gosec // made up
 		path: "version 99 of the schema", path + ".txt": "not a database", "mysql://u:secret@127.0.0.1/x": "mysql:// is not supported",
 	} {
 		_, err = store.Open(t.Context(), address, time.Now)

@@ -71,7 +71,7 @@ func (f *File[T]) changed(info os.FileInfo) bool {
 
 // decode returns UTF-8 with LF line ends. It takes UTF-16 too, and guesses at no code page.
 func decode(data []byte) ([]byte, error) {
-	var unmarked encoding.Encoding = encoding.Nop
+	unmarked := encoding.Nop
 	if len(data) >= 2 && data[0] != 0 && data[1] == 0 {
 		unmarked = unicode.UTF16(unicode.LittleEndian, unicode.IgnoreBOM)
 	} else if len(data) >= 2 && data[0] == 0 && data[1] != 0 {
