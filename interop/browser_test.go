@@ -149,24 +149,55 @@ func TestThreeSitesInChromium(t *testing.T) {
 	assert.Equal(t, []sso.Outcome{"login", "login", "no-cookie", "session"}, []sso.Outcome{<-outcomes, <-outcomes, <-outcomes, <-outcomes})
 }
 
-// startDemo runs "make demo-web", and returns the address that it prints.
-func startDemo(t *testing.T) string {
+// startDemo runs a demo, and returns the addresses in its first lines.
+func startDemo(t *testing.T, dir string, lines int, args ...string) (addresses []string) {
 	t.Helper()
 	program := filepath.Join(t.TempDir(), "demo")
-	_, err := run(t, nil, "LANG=C", "go", "build", "-C", "..", "-o", program, "./examples/demo")
+	_, err := run(t, nil, "LANG=C", "go", "build", "-C", dir, "-o", program, ".")
 	require.NoError(t, err)
-	cmd := exec.CommandContext(t.Context(), program, "-web")
+	cmd := exec.CommandContext(t.Context(), program, args...)
+	cmd.Cancel = func() error { return cmd.Process.Signal(os.Interrupt) }
 	out, err := cmd.StdoutPipe()
 	require.NoError(t, err)
 	require.NoError(t, cmd.Start())
 	t.Cleanup(func() { _ = cmd.Wait() }) // the test's context has stopped it
-	line, err := bufio.NewReader(out).ReadString('\n')
-	require.NoError(t, err)
-	return regexp.MustCompile(`http://\S+`).FindString(line)
+	for printed := bufio.NewScanner(out); len(addresses) < lines; {
+		require.True(t, printed.Scan())
+		addresses = append(addresses, regexp.MustCompile(`http://\S+`).FindString(printed.Text()))
+	}
+	return addresses
+}
+
+func TestRunproxyInChromium(t *testing.T) {
+	addresses, b := startDemo(t, "../examples/runproxy/demo", 2), chromium(t, 760)
+	b.open(addresses[0])
+	assert.Contains(t, b.text("ul"), "Example University")
+	b.picture("runproxy-discovery")
+	b.click("li:last-child button")
+	b.pick("ada")
+	assert.Contains(t, b.text("#terms"), "research and education")
+	b.picture("runproxy-terms")
+	b.pick("accept")
+	bySAML := b.text("#received")
+	b.picture("runproxy-saml")
+	b.open(addresses[1]) // with no page on the way
+	byOIDC := b.text("#received")
+	b.picture("runproxy-oidc")
+	for _, value := range []string{"faculty@uni.example", "member@community.example", "vPEA-1d", "ePA-1d"} {
+		assert.Contains(t, bySAML, value)
+		assert.Contains(t, byOIDC, value)
+	}
+	assert.NotContains(t, bySAML+byOIDC, "lab.example")
+
+	b.click(`a[href="/again"]`)
+	assert.Contains(t, b.text("li:first-child"), "Example University", "the last IdP comes first")
+	b.click("li:last-child button")
+	b.pick("ada")
+	assert.Regexp(t, `affiliate@lab.example\s+faculty@uni.example`, b.text("#received"), "her first login is now a link")
 }
 
 func TestDemoInChromium(t *testing.T) {
-	address, b := startDemo(t), chromium(t, 1280)
+	address, b := startDemo(t, "../examples/demo", 1, "-web")[0], chromium(t, 1280)
 	const markup = `<img src=x onerror="document.title='injected'">`
 	for _, tt := range []struct{ user, verdict, decision, received string }{
 		{"fresh", "Yes. Home window: 1d. Community window: 1d.", "accepted", "student@example.org"},

@@ -60,6 +60,7 @@ type setup struct {
 	idps     []*saml.EntityDescriptor
 	replicas int // which take requests in turn
 	refresh  string
+	policy   string // in place of its identity
 	feed     func(http.Handler) http.Handler
 }
 
@@ -87,8 +88,9 @@ func start(t *testing.T, s setup) *deployment {
 	feed := httptest.NewServer(aggregate)
 	t.Cleanup(feed.Close)
 	client := &http.Client{Transport: &http.Transport{DisableKeepAlives: true}} // so that an idle feed has no goroutines
-	path := write(t, dir, "policy.yaml", fmt.Appendf(nil, `{community: {scopes: [community.example], freshness: 1d}, identity: {entity_id: "%s/sp"},
-		metadata: [{url: %q, certs: [signer.pem], refresh: %s, timeout: 2s}]}`, d.ProxyOptions(nil).URL, feed.URL, cmp.Or(s.refresh, "1h")))
+	path := write(t, dir, "policy.yaml", fmt.Appendf(nil, "community: {scopes: [community.example], freshness: 1d}\n"+
+		"metadata: [{url: %q, certs: [signer.pem], refresh: %s, timeout: 2s}]\n%s",
+		feed.URL, cmp.Or(s.refresh, "1h"), cmp.Or(s.policy, fmt.Sprintf(`identity: {entity_id: "%s/sp"}`, d.ProxyOptions(nil).URL))))
 
 	members := map[string][]string{}
 	for _, a := range append(accounts(), s.accounts...) {
@@ -106,7 +108,7 @@ func start(t *testing.T, s setup) *deployment {
 		t.Cleanup(policy.Close)
 		require.NoError(t, policy.Ready(t.Context()))
 		d.opts = d.ProxyOptions(policy.Mapper)
-		d.opts.Metadata, d.opts.ReplayCache = policy.Metadata, replays
+		d.opts.Metadata, d.opts.Registration, d.opts.ReplayCache = policy.Metadata, policy.Registration, replays
 		replica, err := proxy.New(d.opts, registry)
 		require.NoError(t, err)
 		replicas = append(replicas, replica)

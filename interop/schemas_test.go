@@ -9,7 +9,6 @@ import (
 	"github.com/stretchr/testify/require"
 
 	"github.com/affilmap/affilmap/internal/need"
-	"github.com/affilmap/affilmap/internal/signer"
 	"github.com/affilmap/affilmap/samlmap/ssotest"
 )
 
@@ -23,6 +22,8 @@ func TestSchemas(t *testing.T) {
 		{"urn:oasis:names:tc:SAML:2.0:protocol", "opensaml/saml-schema-protocol-2.0.xsd"},
 		{"urn:oasis:names:tc:SAML:2.0:metadata", "opensaml/saml-schema-metadata-2.0.xsd"},
 		{"urn:oasis:names:tc:SAML:profiles:SSO:idp-discovery-protocol", "opensaml/sstc-saml-idp-discovery.xsd"},
+		{"urn:oasis:names:tc:SAML:metadata:ui", "opensaml/sstc-saml-metadata-ui-v1.0.xsd"},
+		{"urn:oasis:names:tc:SAML:metadata:attribute", "opensaml/sstc-metadata-attr.xsd"},
 		{"urn:mace:shibboleth:metadata:1.0", "shibboleth/shibboleth-metadata-1.0.xsd"},
 	} {
 		imports += fmt.Sprintf(`<import namespace=%q schemaLocation=%q/>`, schema[0], need.File(t, "/usr/share/xml/"+schema[1]))
@@ -33,9 +34,12 @@ func TestSchemas(t *testing.T) {
 		return err
 	}
 
-	d := start(t, setup{})
+	d, registered := start(t, setup{}), start(t, setup{policy: string(read(t, "live/testdata/registration.yaml"))})
 	for _, path := range []string{"/idp", "/sp"} {
 		require.NoError(t, validate(d.get(t, path)), path)
+		full := registered.get(t, path)
+		require.NoError(t, validate(full), path)
+		require.ErrorContains(t, validate(bytes.Replace(full, []byte(` width=`), []byte(` breadth=`), 1)), "'breadth' is not allowed", "extensions are checked too")
 	}
 	for _, user := range accounts() {
 		user.Edit = func(req *saml.IdpAuthnRequest) error { return validate(req.RequestBuffer) } // the proxy's request
@@ -47,18 +51,4 @@ func TestSchemas(t *testing.T) {
 	require.ErrorContains(t, err, "NoPassive")
 	require.NoError(t, validate(declined.Response))
 	require.ErrorContains(t, validate(bytes.ReplaceAll(d.login(t, fresh()).Response, []byte("FriendlyName"), []byte("Nickname"))), "'Nickname' is not allowed")
-}
-
-func TestXMLSecVerifiesTheResponse(t *testing.T) {
-	d := start(t, setup{})
-	cert, sent := write(t, t.TempDir(), "proxy.pem", signer.Signer{Cert: d.opts.Certificate}.CertPEM()), d.login(t, fresh()).Response
-	for _, signed := range []string{"Response", "Assertion"} {
-		verify := func(document []byte) error {
-			_, err := run(t, document, "LANG=C", "xmlsec1", "--verify", "--pubkey-cert-pem", cert, "--enabled-key-data", "key-name",
-				"--id-attr:ID", signed, "--node-xpath", "//*[local-name()='"+signed+"']/*[local-name()='Signature']", "-")
-			return err
-		}
-		require.NoError(t, verify(sent), signed)
-		require.ErrorContains(t, verify(bytes.Replace(sent, []byte("student@"), []byte("faculty@"), 1)), "FAIL", signed)
-	}
 }

@@ -73,12 +73,14 @@ func TestShibbolethAsTheService(t *testing.T) {
 	served := d.get(t, "/idp")
 	assertion := alone(t, parse(t, d.login(t, foreignScope()).Response).FindElement("//Assertion"))
 	community := []string{"member@community.example"}
-	assert.Equal(t, map[string][]string{"affiliation": community}, resolve(t, served, assertion, stockMap))
+	user := []string{parse(t, assertion).FindElement("//Attribute[@FriendlyName='pairwise-id']/AttributeValue").Text()}
+	assert.Equal(t, map[string][]string{"affiliation": community, "pairwise-id": user}, resolve(t, served, assertion, stockMap))
 
 	mapped := write(t, t.TempDir(), "attribute-map.xml",
 		bytes.Replace(read(t, stockMap), []byte("</Attributes>"), append(read(t, "testdata/shibboleth-attributes.xml"), "</Attributes>"...), 1))
 	want := map[string][]string{
 		"affiliation":          community,
+		"pairwise-id":          user,
 		"external-affiliation": {"member@example.org", "staff@example.org"},
 		"assurance":            {freshness.CommunityDay, freshness.CommunityMonth, freshness.HomeMonth},
 	}

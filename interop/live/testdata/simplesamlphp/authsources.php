@@ -1,0 +1,10 @@
+<?php
+$account = fn ($name) => [
+    'urn:oasis:names:tc:SAML:attribute:subject-id' => ["$name@{{.With.Scope}}"],
+    'eduPersonScopedAffiliation' => ['member@{{.With.Scope}}', 'staff@{{.With.Scope}}', 'faculty@elsewhere.example'],
+    'eduPersonAssurance' => ['https://refeds.org/assurance', 'https://refeds.org/assurance/ATP/ePA-1m'],
+];
+$config = [
+    'accounts' => ['exampleauth:UserPass', 'ada:ada' => $account('ada'), 'bob:bob' => $account('bob')],
+    'proxy' => ['saml:SP', 'idp' => '{{.With.Proxy}}/idp'{{if .With.Key}}, 'privatekey' => 'saml.key', 'certificate' => 'saml.pem'{{end}}],
+];

@@ -1,0 +1,20 @@
+<?php
+$config = [
+    'baseurlpath' => '{{.URL}}/simplesamlphp/',
+    'certdir' => __DIR__,
+    'metadatadir' => __DIR__,
+    'tempdir' => __DIR__,
+    'session.phpsession.savepath' => __DIR__,
+    'attributenamemapdir' => '/etc/simplesamlphp/attributemap/',
+    'secretsalt' => 'only-for-this-test',
+    'auth.adminpassword' => 'only-for-this-test',
+    'technicalcontact_email' => 'na@example.org',
+    'timezone' => 'UTC',
+    'admin.checkforupdates' => false,
+    'errorreporting' => false,
+    'showerrors' => true,
+    'logging.handler' => 'errorlog',
+    'enable.saml20-idp' => true,
+    'module.enable' => ['exampleauth' => true, 'core' => true, 'saml' => true],
+    'metadata.sources' => [['type' => 'flatfile'], ['type' => 'xml', 'file' => __DIR__ . '/partner.xml']],
+];

@@ -1,0 +1,3 @@
+$config['baseurlpath'] = '{{.URL}}/';
+$config['metadata.sources'] = [['type' => 'flatfile']];
+$config['logging.level'] = SimpleSAML\Logger::WARNING;
