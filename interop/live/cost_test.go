@@ -1,19 +1,25 @@
 package live
 
 import (
+	"context"
 	"crypto"
 	"crypto/rand"
 	"encoding/base64"
+	"errors"
 	"fmt"
 	"net/http/httputil"
 	"net/url"
 	"os"
 	"path/filepath"
+	"runtime"
 	"strings"
 	"testing"
 	"time"
 
+	"github.com/crewjam/saml"
+	"github.com/crewjam/saml/samlsp"
 	"github.com/stretchr/testify/require"
+	"golang.org/x/sync/errgroup"
 
 	"github.com/affilmap/affilmap/freshness"
 	"github.com/affilmap/affilmap/internal/need"
@@ -43,23 +49,32 @@ type contender struct {
 	pid int
 }
 
-func newContender(tb testing.TB) contender {
+func newContender(tb testing.TB, services int) contender {
 	tb.Helper()
 	fed := ssotest.New()
 	tb.Cleanup(fed.Close)
+	service := samlsp.DefaultServiceProvider(fed.ServiceOptions())
+	var entities []*saml.EntityDescriptor
+	for n := range services - 1 {
+		other := service
+		other.EntityID = fmt.Sprintf("https://service%d.example/sp", n)
+		entities = append(entities, other.Metadata())
+	}
+	service.Certificate = nil // so the proxy does not encrypt
+	fed.Add(append(entities, service.Metadata())...)
 	return contender{fed: fed, idp: fed.AddIdP("Uni", "uni.example")}
 }
 
-func (n *network) runproxyContender() contender {
-	c := newContender(n.tb)
+func (n *network) runproxyContender(services int) contender {
+	c := newContender(n.tb, services)
 	c.pid = newCluster(n, c.fed, 1, func(p *proxy) { p.enrol("uni.example") }).replicas[0].process.Process.Pid
 	return c
 }
 
 // simpleSAMLphpContender runs in one PHP process with its opcode cache, and has its
 // metadata as PHP files, which is its fastest form.
-func (n *network) simpleSAMLphpContender() contender {
-	c, h := newContender(n.tb), n.host()
+func (n *network) simpleSAMLphpContender(services int) contender {
+	c, h := newContender(n.tb, services), n.host()
 	h.URL, h.With["IdP"] = c.fed.ProxyOptions(nil).URL, c.idp
 	require.NoError(n.tb, c.fed.WriteFiles(h.Dir))
 	h.write("config.php", h.render("simplesamlphp/config.php")+h.render("simplesamlphp/proxy-config.php"))
@@ -80,53 +95,76 @@ func (n *network) simpleSAMLphpContender() contender {
 	return c
 }
 
-func (c contender) login(tb testing.TB) {
-	tb.Helper()
+func (c contender) login(ctx context.Context) error {
 	b, encrypted := c.fed.NewBrowser(), 0
 	b.BeforeSubmit = func(_ *url.URL, fields url.Values) {
 		if text, _ := base64.StdEncoding.DecodeString(fields.Get("SAMLResponse")); strings.Contains(string(text), "EncryptedAssertion") {
 			encrypted++
 		}
 	}
-	got, err := b.Login(tb.Context(), c.idp, ssotest.User{Name: "ada", EPSA: []string{"member@uni.example", "staff@uni.example"}, Assurance: []string{freshness.RAFDay}})
-	require.NoError(tb, err)
-	require.Equal(tb, 2, encrypted, "on both ways")
-	require.NotNil(tb, got.Assertion.Signature)
-	require.Regexp(tb, "SignatureValue", string(got.Response))
-	require.Contains(tb, fmt.Sprint(got.Assertion.AttributeStatements), "staff@uni.example")
+	got, err := b.Login(ctx, c.idp, ssotest.User{Name: "ada", EPSA: []string{"member@uni.example", "staff@uni.example"}, Assurance: []string{freshness.RAFDay}})
+	switch {
+	case err != nil:
+		return err
+	case encrypted != 1 || got.Assertion.Signature == nil || !strings.Contains(string(got.Response), "SignatureValue"):
+		return errors.New("the IdP's assertion must be encrypted, and the proxy must sign its assertion and its response")
+	case !strings.Contains(fmt.Sprint(got.Assertion.AttributeStatements), "staff@uni.example"):
+		return errors.New("the affiliation has not arrived")
+	}
+	return nil
+}
+
+// A load is some work, and the process that does it.
+type load struct {
+	pid  int
+	work func(context.Context) error
+}
+
+// cost returns the CPU time of one piece of work, from a round of them.
+func (l load) cost(b *testing.B) time.Duration {
+	b.Helper()
+	const round, atOnce = 100, 8
+	var users errgroup.Group
+	users.SetLimit(atOnce)
+	before := cpuTime(b, l.pid)
+	for range round {
+		users.Go(func() error { return l.work(b.Context()) })
+	}
+	require.NoError(b, users.Wait())
+	return (cpuTime(b, l.pid) - before) / round
 }
 
 // BenchmarkCost gives the CPU time that a proxy's whole process spends on a first
-// login. The proxies and the RSA operation take turns, so that a busy moment does
-// not fall on one of them.
+// login, and that in RSA-2048 private-key operations. The proxies and the operation
+// take turns, so that a busy moment does not fall on one of them.
 func BenchmarkCost(b *testing.B) {
-	n := newNetwork(b)
-	contenders := map[string]contender{"runproxy": n.runproxyContender(), "SimpleSAMLphp": n.simpleSAMLphpContender()}
-	before := map[string]time.Duration{}
-	for name, c := range contenders {
-		for range 50 {
-			c.login(b)
-		}
-		before[name] = cpuTime(b, c.pid)
+	for _, services := range []int{1, 1000} { // with little in memory, Go collects garbage more often
+		b.Run(fmt.Sprint("services=", services), func(b *testing.B) { compareCosts(b, services) })
 	}
-	const signatures = 3
-	var rsa time.Duration
+}
+
+func compareCosts(b *testing.B, services int) {
+	b.Helper()
+	n := newNetwork(b)
+	ours, theirs := n.runproxyContender(services), n.simpleSAMLphpContender(services)
+	loads := map[string]load{"runproxy": {ours.pid, ours.login}, "SimpleSAMLphp": {theirs.pid, theirs.login}, "RSA": {os.Getpid(), func(context.Context) error {
+		_, err := n.tls.Key.Sign(rand.Reader, make([]byte, 32), crypto.SHA256)
+		return err
+	}}}
+	for _, l := range loads {
+		l.cost(b) // to warm up
+	}
+	used := map[string]time.Duration{}
 	for b.Loop() {
-		for _, c := range contenders {
-			c.login(b)
+		for name, l := range loads {
+			runtime.GC() // or the RSA operation would pay for the browsers
+			used[name] += l.cost(b)
 		}
-		start := time.Now()
-		for range signatures {
-			_, err := n.tls.Key.Sign(rand.Reader, make([]byte, 32), crypto.SHA256)
-			require.NoError(b, err)
-		}
-		rsa += time.Since(start) / signatures
 	}
 	b.ReportMetric(0, "ns/op")
-	b.ReportMetric(rsa.Seconds()*1000/float64(b.N), "RSA-ms")
-	for name, c := range contenders {
-		cost := cpuTime(b, c.pid) - before[name]
-		b.ReportMetric(cost.Seconds()*1000/float64(b.N), name+"-ms")
-		b.ReportMetric(float64(cost)/float64(rsa), name+"-RSAs")
+	for name, sum := range used {
+		if b.ReportMetric(sum.Seconds()*1000/float64(b.N), name+"-ms"); name != "RSA" {
+			b.ReportMetric(float64(sum)/float64(used["RSA"]), name+"-RSAs")
+		}
 	}
 }

@@ -37,12 +37,8 @@ func (l *login) takeDetour(err error) error {
 	if err != nil {
 		return fmt.Errorf("the address of the Detour: %w", err)
 	}
-	parked, err := l.demand.Park()
-	if err != nil {
-		return err
-	}
 	index, paused := rand.Text(), l.pause()
-	paused.Demand = string(parked)
+	paused.Demand = string(l.demand.Park())
 	if err := l.pauses.save(l.w, l.r, index, paused, paused.Asked.Add(tripLife)); err != nil {
 		return err
 	}

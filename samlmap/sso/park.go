@@ -39,8 +39,8 @@ func (s *Services) park(d demand.Demand) (trip Trip, err error) {
 		left := *count - 1
 		trip.proxyCount = &left
 	}
-	trip.State, err = d.Park()
-	return trip, err
+	trip.State = d.Park()
+	return trip, nil
 }
 
 // Resume returns the request that a trip was parked with, if the service and its

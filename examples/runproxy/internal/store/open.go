@@ -44,7 +44,7 @@ func Open(ctx context.Context, address string, now func() time.Time) (*DB, error
 	if err := migrate(ctx, db, lock); err != nil {
 		return nil, errors.Join(err, db.Close())
 	}
-	return &DB{sql: db, now: now}, nil
+	return &DB{sql: db, remote: lock != "", now: now}, nil
 }
 
 func openPostgreSQL(address string) (*sql.DB, error) {

@@ -9,6 +9,7 @@ import (
 	"errors"
 	"fmt"
 	"net/http"
+	"sync"
 	"time"
 
 	"github.com/crewjam/saml"
@@ -37,8 +38,10 @@ func Never() time.Time { return time.Date(9999, 1, 1, 0, 0, 0, 0, time.UTC) }
 // A DB is safe for concurrent use. Each of its errors is an *sso.Error with the
 // status 503, so that a login which meets one gets that page.
 type DB struct {
-	sql *sql.DB
-	now func() time.Time
+	sql        *sql.DB
+	remote     bool
+	now        func() time.Time
+	statements sync.Map // of *sql.Stmt, by their text
 }
 
 const timeout = 5 * time.Second
@@ -60,14 +63,34 @@ func key(id string) string {
 	return hex.EncodeToString(sum[:])
 }
 
-func (db *DB) exec(ctx context.Context, query string, args ...any) (rows int64, err error) {
-	ctx, cancel := context.WithTimeout(ctx, timeout)
-	defer cancel()
-	result, err := db.sql.ExecContext(ctx, query, args...)
-	if err == nil {
-		rows, err = result.RowsAffected()
+// run gives do the query, prepared once. Only a server gets a time limit: SQLite has
+// one for its locks, and its driver would start a goroutine for each statement.
+func (db *DB) run(ctx context.Context, query string, do func(context.Context, *sql.Stmt) error) (err error) {
+	if ctx = context.WithoutCancel(ctx); db.remote {
+		var cancel context.CancelFunc
+		ctx, cancel = context.WithTimeout(ctx, timeout)
+		defer cancel()
 	}
-	return rows, down(err)
+	kept, _ := db.statements.Load(query)
+	statement, ok := kept.(*sql.Stmt)
+	if !ok {
+		if statement, err = db.sql.PrepareContext(ctx, query); err != nil {
+			return down(err)
+		}
+		db.statements.Store(query, statement)
+	}
+	return down(do(ctx, statement))
+}
+
+func (db *DB) exec(ctx context.Context, query string, args ...any) (rows int64, err error) {
+	err = db.run(ctx, query, func(ctx context.Context, statement *sql.Stmt) error {
+		result, err := statement.ExecContext(ctx, args...)
+		if err == nil {
+			rows, err = result.RowsAffected()
+		}
+		return err
+	})
+	return rows, err
 }
 
 const upsert = `INSERT INTO items (kind, id, data, expires) VALUES ($1, $2, $3, $4)
@@ -87,13 +110,13 @@ func (db *DB) Add(ctx context.Context, kind Kind, id string, data []byte, expire
 
 // Get returns nil for an item that is not there or has expired.
 func (db *DB) Get(ctx context.Context, kind Kind, id string) (data []byte, err error) {
-	ctx, cancel := context.WithTimeout(ctx, timeout)
-	defer cancel()
-	err = db.sql.QueryRowContext(ctx, `SELECT data FROM items WHERE kind = $1 AND id = $2 AND expires >= $3`, string(kind), key(id), db.now().UnixMilli()).Scan(&data)
+	err = db.run(ctx, `SELECT data FROM items WHERE kind = $1 AND id = $2 AND expires >= $3`, func(ctx context.Context, statement *sql.Stmt) error {
+		return statement.QueryRowContext(ctx, string(kind), key(id), db.now().UnixMilli()).Scan(&data)
+	})
 	if errors.Is(err, sql.ErrNoRows) {
 		return nil, nil
 	}
-	return data, down(err)
+	return data, err
 }
 
 // Delete removes an item. Of several callers at once, one finds it.

@@ -4,5 +4,4 @@ $metadata['{{.URL}}/idp'] = [
     'auth' => 'home',
     'privatekey' => 'saml.key',
     'certificate' => 'saml.pem',
-    'assertion.encryption' => true,
 ];

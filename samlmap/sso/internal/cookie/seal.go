@@ -10,7 +10,9 @@ import (
 	"encoding/json"
 	"errors"
 	"fmt"
+	"io"
 	"strings"
+	"sync"
 	"time"
 
 	"github.com/klauspost/compress/flate"
@@ -25,8 +27,9 @@ const sealVersion = "1."
 // A Sealer hides values of one type from the user, who can neither read nor
 // change them.
 type Sealer[T any] struct {
-	keys []cipher.AEAD
-	now  func() time.Time
+	keys      []cipher.AEAD
+	now       func() time.Time
+	inflaters *sync.Pool // each is 40 kB
 }
 
 type envelope[T any] struct {
@@ -37,7 +40,7 @@ type envelope[T any] struct {
 // NewSealer derives keys for one purpose at one site, so that nothing sealed
 // can pass for anything else.
 func NewSealer[T any](secrets [][]byte, site, purpose string, now func() time.Time) (Sealer[T], error) {
-	made := Sealer[T]{now: now}
+	made := Sealer[T]{now: now, inflaters: &sync.Pool{New: func() any { return flate.NewReader(nil) }}}
 	for _, secret := range secrets {
 		key, err := hkdf.Key(sha256.New, secret, nil, "affilmap "+purpose+" "+site, chacha20poly1305.KeySize)
 		if err != nil {
@@ -82,8 +85,8 @@ func (s Sealer[T]) Open(token, label string) (value T, err error) {
 		if err != nil {
 			continue
 		}
-		var opened envelope[T]
-		if err := json.NewDecoder(flate.NewReader(bytes.NewReader(packed))).Decode(&opened); err != nil {
+		opened, err := s.unpack(packed)
+		if err != nil {
 			return value, err
 		}
 		if !s.now().Before(opened.Expires) {
@@ -92,4 +95,18 @@ func (s Sealer[T]) Open(token, label string) (value T, err error) {
 		return opened.Value, nil
 	}
 	return value, errors.New("it was changed, or sealed with a key that is not among CookieKeys")
+}
+
+type inflater interface {
+	io.Reader
+	flate.Resetter
+}
+
+func (s Sealer[T]) unpack(packed []byte) (opened envelope[T], err error) {
+	text, _ := s.inflaters.Get().(inflater) // flate.NewReader promises that
+	defer s.inflaters.Put(text)
+	if err = text.Reset(bytes.NewReader(packed), nil); err == nil {
+		err = json.NewDecoder(text).Decode(&opened)
+	}
+	return opened, err
 }

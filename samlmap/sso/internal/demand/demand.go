@@ -106,10 +106,7 @@ func (d Demand) NameIDPolicy() (format saml.NameIDFormat, qualifier string) {
 
 // Normalize gives the request the very form in which it comes back from [Resume].
 func (d Demand) Normalize() error {
-	text, err := d.requestXML()
-	if err != nil {
-		return err
-	}
+	text := d.requestXML()
 	d.Request = saml.AuthnRequest{}
 	return xml.Unmarshal(text, &d.Request)
 }

@@ -20,7 +20,7 @@ import (
 // Park returns the demand in a stored format: a line in the form of a URL's
 // query, then the AuthnRequest without its signature. In the first version of
 // the format the line stood alone (testdata/golden/trip-v1.txt).
-func (d Demand) Park() ([]byte, error) {
+func (d Demand) Park() []byte {
 	head := url.Values{"sp": {d.Service()}, "asked": {d.Asked.UTC().Format(time.RFC3339Nano)}}
 	for key, value := range map[string]string{"relay": d.RelayState, "acs": d.ACSEndpoint.Location, "binding": d.ACSEndpoint.Binding, "page": d.Page} {
 		if value != "" {
@@ -30,11 +30,10 @@ func (d Demand) Park() ([]byte, error) {
 	if d.MaxAge > 0 {
 		head.Set("max_age", d.MaxAge.String())
 	}
-	text, err := d.requestXML()
-	return append([]byte(head.Encode()+"\n"), text...), err
+	return append([]byte(head.Encode()+"\n"), d.requestXML()...)
 }
 
-func (d Demand) requestXML() ([]byte, error) {
+func (d Demand) requestXML() []byte {
 	request := d.Request
 	request.Signature, request.RequestedAuthnContext = nil, d.Context()
 	el := request.Element()
@@ -57,10 +56,7 @@ func extensionsOf(request []byte) *etree.Element {
 	if found == nil || err != nil {
 		return nil
 	}
-	if found, err = etreeutils.NSDetatch(scope, found); err != nil {
-		return nil
-	}
-	if text, err := message.Serialize(found); err != nil || len(text) > largest {
+	if found, err = etreeutils.NSDetatch(scope, found); err != nil || len(message.Serialize(found)) > largest {
 		return nil
 	}
 	return found

@@ -53,10 +53,7 @@ func (e Envelope) Fields(el *etree.Element) (url.Values, error) {
 			return nil, err
 		}
 	}
-	text, err := Serialize(el)
-	if err != nil {
-		return nil, err
-	}
+	text := Serialize(el)
 	fields, relay := url.Values{e.Parameter: {base64.StdEncoding.EncodeToString(text)}}, ""
 	if e.RelayState != "" {
 		fields.Set("RelayState", e.RelayState)
@@ -78,12 +75,8 @@ func (e Envelope) redirect(w http.ResponseWriter, el *etree.Element) error {
 	if err != nil {
 		return err
 	}
-	text, err := Serialize(el)
-	if err != nil {
-		return err
-	}
 	var packed bytes.Buffer
-	if err := flate.StatelessDeflate(&packed, text, true, nil); err != nil {
+	if err := flate.StatelessDeflate(&packed, Serialize(el), true, nil); err != nil {
 		return err
 	}
 	query := e.Parameter + "=" + url.QueryEscape(base64.StdEncoding.EncodeToString(packed.Bytes()))

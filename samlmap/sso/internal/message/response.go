@@ -194,11 +194,7 @@ func encrypt(assertion *etree.Element, certificate string, encrypter xmlenc.Encr
 	if decodeErr != nil || err != nil {
 		return nil, errors.New("the service's metadata has no readable certificate to encrypt to")
 	}
-	text, err := Serialize(assertion)
-	if err != nil {
-		return nil, err
-	}
-	data, err := encrypter.Encrypt(cert, text, nil)
+	data, err := encrypter.Encrypt(cert, Serialize(assertion), nil)
 	if err != nil {
 		return nil, err
 	}

@@ -84,7 +84,7 @@ func newSigner(key crypto.Signer, cert *x509.Certificate, intermediates []*x509.
 	if err != nil {
 		return nil, err
 	}
-	context.Canonicalizer = dsig.MakeC14N10ExclusiveCanonicalizerWithPrefixList("")
+	context.Canonicalizer = exclusive{}
 	return &Signer{context: context}, context.SetSignatureMethod(cmp.Or(method, Method(key)))
 }
 
@@ -111,12 +111,4 @@ func (s *Signer) method() string { return s.context.GetSignatureMethodIdentifier
 func (s *Signer) signText(text string) (string, error) {
 	signature, err := s.context.SignString(text)
 	return base64.StdEncoding.EncodeToString(signature), err
-}
-
-// Serialize writes el so that a parser reads what was signed. crewjam writes a
-// carriage return as it is, and a parser then reads a line feed.
-func Serialize(el *etree.Element) ([]byte, error) {
-	doc := &etree.Document{Element: etree.Element{Child: []etree.Token{el}}}
-	doc.WriteSettings = etree.WriteSettings{CanonicalText: true, CanonicalAttrVal: true}
-	return doc.WriteToBytes()
 }

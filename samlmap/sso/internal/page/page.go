@@ -2,6 +2,7 @@
 package page
 
 import (
+	"bytes"
 	"crypto/rand"
 	_ "embed"
 	"html"
@@ -10,6 +11,7 @@ import (
 	"net/http"
 	"net/url"
 	"slices"
+	"strconv"
 	"strings"
 
 	"github.com/affilmap/affilmap/metadata"
@@ -37,7 +39,7 @@ func Headers(w http.ResponseWriter) {
 	}
 }
 
-func write[T Discovery | notice | form](w http.ResponseWriter, status int, name string, data T) {
+func write[T Discovery | notice](w http.ResponseWriter, status int, name string, data T) {
 	Headers(w)
 	w.WriteHeader(status)
 	_ = pages.ExecuteTemplate(w, name, data) // it fails only when the user has gone
@@ -61,23 +63,24 @@ func Notice(w http.ResponseWriter, status int, title, text string) {
 	write(w, status, "notice", notice{Title: title, Text: text})
 }
 
-type form struct {
-	Title, Action, Nonce string
-	Inputs               template.HTML
-}
+type form struct{ Title, Action, Nonce string }
 
 // Post shows a form that submits itself. It may be framed, since services check
 // for a session with a passive request in a hidden frame.
 func Post(w http.ResponseWriter, title, action string, fields url.Values) {
-	var inputs strings.Builder
-	for _, name := range slices.Sorted(maps.Keys(fields)) {
-		// HTML turns a literal carriage return into a line feed.
-		value := strings.ReplaceAll(html.EscapeString(fields.Get(name)), "\r", "&#13;")
-		inputs.WriteString(`<input type="hidden" name="` + html.EscapeString(name) + `" value="` + value + `"/>`)
+	f := form{Title: title, Action: action, Nonce: rand.Text()}
+	text := bytes.NewBuffer(make([]byte, 0, 2000+len(fields.Get("SAMLResponse"))))
+	_ = pages.ExecuteTemplate(text, "form", f)              // a buffer never fails
+	for _, name := range slices.Sorted(maps.Keys(fields)) { // not in the template, which is slow with long values
+		text.WriteString(`<input type="hidden" name="` + html.EscapeString(name) + `" value="`)
+		text.WriteString(strings.ReplaceAll(html.EscapeString(fields.Get(name)), "\r", "&#13;")) // HTML would read a line feed
+		text.WriteString(`"/>`)
 	}
-	nonce := rand.Text()
-	w.Header().Set("Content-Security-Policy", basePolicy+"; script-src 'nonce-"+nonce+"'")
-	write(w, http.StatusOK, "form", form{Title: title, Action: action, Nonce: nonce, Inputs: template.HTML(inputs.String())}) //nolint:gosec // escaped above
+	_ = pages.ExecuteTemplate(text, "submit", f)
+	w.Header().Set("Content-Security-Policy", basePolicy+"; script-src 'nonce-"+f.Nonce+"'")
+	w.Header().Set("Content-Length", strconv.Itoa(text.Len()))
+	Headers(w)
+	_, _ = text.WriteTo(w) // it fails only when the user has gone
 }
 
 // Redirect takes only an address from the host or from trusted metadata.

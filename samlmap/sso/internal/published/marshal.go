@@ -38,8 +38,7 @@ func Marshal(entity *saml.EntityDescriptor, signer *message.Signer) ([]byte, err
 	if err := signer.Sign(root); err != nil {
 		return nil, err
 	}
-	text, err = message.Serialize(root)
-	return append(text, '\n'), err
+	return append(message.Serialize(root), '\n'), nil
 }
 
 // dropRepeatedDefaults is for the people who read the document: encoding/xml
