@@ -32,6 +32,7 @@ type Options struct {
 	Client      *http.Client                          // for metadata; default: http.DefaultClient
 	Logger      *slog.Logger                          // for metadata and warnings; default: slog.Default()
 	OnDecisions func(context.Context, samlmap.Report) // see samlmap.Config
+	ReadOnly    bool                                  // for a tool that looks at a running proxy's policy; see metadata.FetchOptions
 }
 
 // A Policy is a loaded policy file. It is safe for concurrent use.
@@ -74,7 +75,7 @@ func Load(path string, opts Options) (*Policy, error) {
 	d := decoder{lines: map[string]int{}}
 	cfg, details, sources := d.policy(root)
 	if d.values > maxValues {
-		return nil, fmt.Errorf("%s: the policy has more than the limit of 1,000,000 values", path)
+		return nil, fmt.Errorf("%s: %w", path, errTooManyValues)
 	}
 	for i := 0; i < len(sources) && !d.givenUp(); i++ {
 		sources[i].prepare(&d, dir, opts)
@@ -120,8 +121,7 @@ func (p *Policy) Ready(ctx context.Context) error {
 	if p == nil || p.Mapper == nil {
 		return errors.New("the Policy is nil or zero; make it with config.Load")
 	}
-	// So that its warnings are out, unless they depend on an MDQ service's answers.
-	if p.checked != nil && len(p.feeds) == len(p.statuses) {
+	if p.checked != nil { // so that its warnings are out
 		select {
 		case <-p.checked:
 		case <-ctx.Done():

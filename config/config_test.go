@@ -134,7 +134,9 @@ func TestOddFiles(t *testing.T) {
 		"\ufeff\r\n---\r\n" + least + "home:\nservices:\n---\n":                     "",
 		"\xff\xfe" + strings.Join(strings.Split(least, ""), "\x00") + "\x00":        "",
 		"community: {scopes: &s [a.example]}\nupstreams: [{issuer: a, scopes: *s}]": "",
+		"# Ours\n%YAML 1.2\n---\n" + least:                                          "",
 
+		least + "services: [{id: https://a.example/?b}]": "p: yaml: line 1: did not find expected ',' or '}'; line 2 has a ? inside [ ] or { }, where YAML needs quotes around the value",
 		"# nothing\n":                                 "p: the policy is empty; it needs at least community.scopes",
 		"release: all":                                "p: line 1: community.scopes: give at least one scope, such as community.example",
 		"community:\n  scopes: a.example":             `p: line 2: community.scopes: want a list: write [a, b], or start each item with "- "`,
@@ -162,8 +164,11 @@ func TestAPolicyOfTinyValuesIsRefusedBeforeItIsParsed(t *testing.T) {
 	for _, item := range []string{"a,", "- a\n", "a:\n", "? \n", "[],", `"":"",`, "-\r", "-\u0085"} {
 		var before, after runtime.MemStats
 		text := strings.Repeat(item, 8_000_000/len(item))
+		if strings.HasSuffix(item, ",") {
+			text = "[" + text
+		}
 		runtime.ReadMemStats(&before)
-		assert.Contains(t, mistakes(t, text), "more than the limit of 250,000 keys, list items and commas", item)
+		assert.Contains(t, mistakes(t, text), "more than the limit of 1,000,000 values", item)
 		runtime.ReadMemStats(&after)
 		assert.Less(t, after.TotalAlloc-before.TotalAlloc, uint64(200e6), item)
 	}

@@ -26,7 +26,7 @@ func (d *decoder) policy(root node) (cfg samlmap.Config, details registration.De
 			"entity_id": text(d, &cfg.Identity.EntityID),
 			"accept":    list(d, &cfg.Identity.Accept, text),
 		}),
-		"metadata":     d.atMost(10_000, list(d, &sources, sourceKeys)),
+		"metadata":     list(d, &sources, sourceKeys),
 		"upstreams":    list(d, &cfg.Upstreams, upstreamKeys),
 		"release":      text(d, &cfg.Release),
 		"services":     list(d, &cfg.Services, serviceKeys),

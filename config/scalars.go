@@ -19,6 +19,9 @@ import (
 func (d *decoder) scalar(parse func(string) error) reader {
 	return func(n node) {
 		value := strings.TrimSpace(n.Value)
+		if value != "" {
+			n.Value = value // for its aliases
+		}
 		switch {
 		case n.Kind != yaml.ScalarNode:
 			d.fail(n, "want one value, not a list or keys")

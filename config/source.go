@@ -23,7 +23,7 @@ type source struct {
 
 // prepare reads the certificates and records the source's mistakes.
 func (s *source) prepare(d *decoder, dir string, opts Options) {
-	s.Now, s.Client, s.Logger = opts.Now, opts.Client, opts.Logger
+	s.Now, s.Client, s.Logger, s.ReadOnly = opts.Now, opts.Client, opts.Logger, opts.ReadOnly
 	s.File, s.CacheDir = resolve(dir, s.File), resolve(dir, s.CacheDir)
 	for i, name := range s.certs {
 		if name == "" { // the decoder has reported it

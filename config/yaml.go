@@ -1,11 +1,9 @@
 package config
 
 import (
-	"bytes"
 	"cmp"
 	"errors"
 	"fmt"
-	"io"
 	"maps"
 	"slices"
 	"strings"
@@ -14,7 +12,6 @@ import (
 	"go.yaml.in/yaml/v3"
 
 	"github.com/affilmap/affilmap/internal/field"
-	"github.com/affilmap/affilmap/internal/textfile"
 )
 
 // A node is a YAML value and its place, as in "upstreams[1].scopes".
@@ -24,67 +21,6 @@ type node struct {
 }
 
 func (n node) empty() bool { return n.ShortTag() == "!!null" }
-
-func parse(data []byte) (node, error) {
-	text, err := textfile.Decode(data)
-	if err != nil {
-		return node{}, err
-	}
-	if countMarks(text) > maxMarks {
-		return node{}, errors.New("the policy has more than the limit of 250,000 keys, list items and commas")
-	}
-	in := yaml.NewDecoder(bytes.NewReader(text))
-	var root *yaml.Node
-	for {
-		var doc yaml.Node
-		switch err := in.Decode(&doc); {
-		case errors.Is(err, io.EOF) && root == nil:
-			return node{}, errors.New("the policy is empty; it needs at least community.scopes")
-		case errors.Is(err, io.EOF):
-			return node{Node: root}, nil
-		case err != nil:
-			return node{}, fmt.Errorf("%w%s", err, likelyCause(string(text)))
-		case node{Node: doc.Content[0]}.empty():
-		case root != nil:
-			return node{}, fmt.Errorf("line %d: a second YAML document; a policy is one", doc.Line)
-		default:
-			root = doc.Content[0]
-		}
-	}
-}
-
-const maxMarks = 250_000
-
-// countMarks bounds the values in a YAML text, at three to a mark, before the
-// parser spends 200 bytes on each. It counts in comments and strings too.
-func countMarks(text []byte) (marks int) {
-	for i, c := range text {
-		rest := text[i+1:]
-		inWord := len(rest) > 0 && '!' <= rest[0] && rest[0] <= '~'
-		switch {
-		case c == ',', c == '[', c == '{', c == '?':
-			marks++
-		case c == '-' && !inWord, c == ':' && !bytes.HasPrefix(rest, []byte("//")):
-			marks++
-		}
-	}
-	return marks
-}
-
-// likelyCause names what pasting leaves in a file and YAML's errors do not.
-func likelyCause(text string) string {
-	for i, line := range strings.Split(text, "\n") {
-		switch {
-		case strings.HasPrefix(strings.TrimLeft(line, " "), "\t"):
-			return fmt.Sprintf("; line %d is indented with a tab, and YAML needs spaces", i+1)
-		case strings.Contains(line, "\u00a0"):
-			return fmt.Sprintf("; line %d has a no-break space, and YAML needs a plain one", i+1)
-		case strings.HasPrefix(line, "```"):
-			return fmt.Sprintf("; line %d is a Markdown fence", i+1)
-		}
-	}
-	return ""
-}
 
 // A decoder walks the YAML by hand. The library's own decoding stops short of
 // what an operator needs: every mistake at once, each with its line.
@@ -112,8 +48,6 @@ func (d *decoder) visit(read reader, value *yaml.Node, path string, line int) {
 	d.inAlias = d.inAlias || value.Alias != nil
 	read(node{cmp.Or(value.Alias, value), path})
 }
-
-const maxValues = 1_000_000
 
 // spend counts n's children, as often as aliases repeat them, and reports
 // whether the file is still within its limit.
@@ -170,21 +104,11 @@ func list[T any](d *decoder, into *[]T, item func(*decoder, *T) reader) reader {
 		case n.Kind != yaml.SequenceNode:
 			d.fail(n, `want a list: write [a, b], or start each item with "- "`)
 		default:
-			*into = make([]T, len(n.Content))
+			*into = []T{} // and no more, as long as it may be a million mistakes
 			for i := 0; i < len(n.Content) && !d.givenUp(); i++ {
+				*into = append(*into, *new(T))
 				d.visit(item(d, &(*into)[i]), n.Content[i], field.Item(n.path, i), n.Content[i].Line)
 			}
 		}
-	}
-}
-
-// atMost limits a list whose items are costly.
-func (d *decoder) atMost(items int, read reader) reader {
-	return func(n node) {
-		if len(n.Content) > items {
-			d.fail(n, "has more than the limit of %d items", items)
-			return
-		}
-		read(n)
 	}
 }

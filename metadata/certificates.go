@@ -2,6 +2,7 @@ package metadata
 
 import (
 	"bytes"
+	"cmp"
 	"crypto/x509"
 	"encoding/asn1"
 	"encoding/base64"
@@ -12,6 +13,7 @@ import (
 
 	"github.com/affilmap/affilmap/internal/textfile"
 	"github.com/affilmap/affilmap/metadata/internal/descriptor"
+	"github.com/affilmap/affilmap/metadata/internal/xmlsig"
 )
 
 // ReadCertificates reads signers' certificates for [Options]: a PEM bundle,
@@ -30,7 +32,10 @@ func ReadCertificates(path string) ([]*x509.Certificate, error) {
 }
 
 // Not encoding/pem, which passes over a block that is damaged or on one line.
-var pemBlock = regexp.MustCompile(`(?s)-----BEGIN ([A-Z0-9 #]+)-----([^-]*)(-----END [A-Z0-9 #]+-----)?`)
+var (
+	pemBlock  = regexp.MustCompile(`(?s)^([A-Z0-9 #]+)-----(.*?)(-----END [A-Z0-9 #]+-----|$)`) // after "-----BEGIN "
+	pemHeader = regexp.MustCompile(`(?m)^.*:.*$`)
+)
 
 // decodeBase64 also takes the \n of a key that was copied out of JSON.
 func decodeBase64(text []byte) ([]byte, error) {
@@ -47,31 +52,49 @@ func parseCertificates(data []byte) ([]*x509.Certificate, error) {
 		return parseDER(der)
 	}
 	var certs []*x509.Certificate
+	var plain bool  // the file has a CERTIFICATE, beside which other blocks may be of no use
+	var other error // why one is
 	holds := "neither PEM nor DER"
-	for _, block := range pemBlock.FindAllSubmatch(data, -1) {
+	for _, text := range bytes.Split(data, []byte("-----BEGIN "))[1:] {
+		block := pemBlock.FindSubmatch(text)
+		if block == nil {
+			continue
+		}
 		kind := string(block[1])
 		if !slices.Contains([]string{"CERTIFICATE", "X509 CERTIFICATE", "TRUSTED CERTIFICATE", "PKCS7", "PKCS #7 SIGNED DATA", "PUBLIC KEY", "RSA PUBLIC KEY"}, kind) {
 			holds = fmt.Sprintf("a PEM %.40q", kind)
 			continue
 		}
-		der, err := decodeBase64(block[2])
-		if err != nil || block[3] == nil {
-			return nil, errors.New("a PEM certificate is damaged or cut short")
-		}
-		if first := (asn1.RawValue{}); kind == "TRUSTED CERTIFICATE" { // OpenSSL's trust settings follow it
-			_, _ = asn1.Unmarshal(der, &first)
-			der = first.FullBytes
-		}
-		more, err := parseDER(der)
-		if err != nil {
+		more, err := parseBlock(kind, block[2], len(block[3]) > 0)
+		if kind == "CERTIFICATE" && err != nil {
 			return nil, err
 		}
-		certs = append(certs, more...)
+		certs, plain, other = append(certs, more...), plain || kind == "CERTIFICATE", cmp.Or(other, err)
 	}
-	if len(certs) == 0 {
+	if other != nil && !plain {
+		return nil, other
+	} else if len(certs) == 0 {
 		return nil, fmt.Errorf("no certificate: the file is %s", holds)
 	}
 	return certs, nil
+}
+
+func parseBlock(kind string, body []byte, ended bool) ([]*x509.Certificate, error) {
+	der, err := decodeBase64(pemHeader.ReplaceAll(body, nil))
+	if err != nil || !ended {
+		return nil, errors.New("a PEM certificate is damaged or cut short")
+	}
+	if first := (asn1.RawValue{}); kind == "TRUSTED CERTIFICATE" { // OpenSSL's trust settings follow it
+		_, _ = asn1.Unmarshal(der, &first)
+		der = first.FullBytes
+	}
+	certs, err := parseDER(der)
+	for _, cert := range certs {
+		if err := xmlsig.CheckKey(cert.PublicKey); err != nil && kind != "CERTIFICATE" {
+			return nil, err
+		}
+	}
+	return certs, err
 }
 
 // parseDER falls back to the key alone where crypto/x509 refuses the rest, as

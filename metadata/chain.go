@@ -6,6 +6,10 @@ import (
 	"fmt"
 	"iter"
 	"slices"
+	"time"
+
+	"github.com/affilmap/affilmap/metadata/internal/fetch"
+	"github.com/affilmap/affilmap/metadata/internal/scan"
 )
 
 // Chain asks the sources in order and goes on only after [ErrUnknown]: while a
@@ -44,7 +48,8 @@ func (c chain) first(entityID string, ask func(Source) (Entity, error)) (Entity,
 	return Entity{}, why
 }
 
-// Entities yields each role from the first source that has it.
+// Entities yields each role from the first source that has it, unless an earlier
+// source would fail its lookup.
 func (c chain) Entities() (iter.Seq[Entity], bool) {
 	lists, all := make([]iter.Seq[Entity], len(c)), true
 	for i, src := range c {
@@ -58,20 +63,61 @@ func (c chain) Entities() (iter.Seq[Entity], bool) {
 	return func(yield func(Entity) bool) {
 		type roles struct{ idp, sp bool }
 		seen := map[string]roles{}
-		for _, list := range lists {
+		var troubled chain
+		for i, list := range lists {
 			for e := range list {
 				taken, again := seen[e.ID]
 				seen[e.ID] = roles{idp: taken.idp || e.declares(RoleIdP), sp: taken.sp || e.declares(RoleSP)}
-				if taken.idp {
-					e = e.without(RoleIdP)
+				if taken.idp || troubled.stops(e.ID, RoleIdP) {
+					e, again = e.without(RoleIdP), true
 				}
-				if taken.sp {
-					e = e.without(RoleSP)
+				if taken.sp || troubled.stops(e.ID, RoleSP) {
+					e, again = e.without(RoleSP), true
 				}
 				if (!again || e.IdP || e.SP) && !yield(e) {
 					return
 				}
 			}
+			if fails, remote := trouble(c[i]); fails && !remote {
+				troubled = append(troubled, c[i])
+			}
 		}
 	}, all
+}
+
+// stops reports whether a lookup would end here with an error. It waits for nothing.
+func (c chain) stops(entityID string, role Role) bool {
+	if len(c) == 0 {
+		return false
+	}
+	ended, end := context.WithCancel(context.Background())
+	end()
+	_, err := c.lookupRole(ended, entityID, role)
+	return err != nil && !errors.Is(err, ErrUnknown)
+}
+
+// trouble reports whether src fails the lookup of entities that it does not list,
+// and whether it may have to ask a server to know.
+func trouble(src Source) (fails, remote bool) {
+	switch src := src.(type) {
+	case *Document:
+		now, err := src.check()
+		return err != nil || slices.ContainsFunc(src.declared.Entities, func(e *scan.Entity) bool { return hasLapsed(e, now) }), false
+	case *Feed:
+		doc, _ := src.valid()
+		return trouble(doc)
+	case *filter:
+		return trouble(src.src)
+	case chain:
+		for _, link := range src {
+			linkFails, linkRemote := trouble(link)
+			fails, remote = fails || linkFails, remote || linkRemote
+		}
+		return fails, remote
+	}
+	return false, true
+}
+
+func hasLapsed(e *scan.Entity, now time.Time) bool {
+	return e.Err != nil || fetch.Expired(e.ValidUntil, now)
 }

@@ -1,8 +1,13 @@
 package metadata_test
 
 import (
+	"encoding/base64"
 	"fmt"
+	"io"
+	"math/rand/v2"
+	"path/filepath"
 	"runtime"
+	"slices"
 	"strings"
 	"testing"
 
@@ -30,7 +35,7 @@ func TestWhatAForgerAppendsIsBounded(t *testing.T) {
 		fmt.Fprintf(&declarations, ` xmlns:p%d="u"`, i)
 	}
 	for want, tail := range map[string]string{
-		"limit of 96 MiB":                      strings.Repeat("<EntityDescriptor/>", 320_000),
+		"the digest does not match":            strings.Repeat("<EntityDescriptor/>", 320_000),
 		"namespace name is longer than":        `<a xmlns="` + strings.Repeat("u", 2<<20) + `"/>`,
 		"name is longer than the limit of 1 K": "<" + strings.Repeat("a", 1025) + "/>",
 		"limit of 4,096 namespace":             "<a" + declarations.String() + "/>",
@@ -71,5 +76,44 @@ func TestOneRegistrantsScopesCostOnlyItself(t *testing.T) {
 	for _, expr := range []string{`[b-\x{1e942}]`, "[b-\U0001e942]", strings.Repeat(`\pL`, 17)} {
 		_, err := metadata.NewScopeSet(metadata.Scope{Value: expr, Regexp: true})
 		require.ErrorContains(t, err, "scopes are ASCII")
+	}
+}
+
+// Each of these takes more than an unverified document may, and a released version reads it.
+func TestAValidDocumentIsReadWhateverItCosts(t *testing.T) {
+	s, random := newSigner(t), rand.NewChaCha8([32]byte{})
+	var noise []string
+	for n := range 9 {
+		data := make([]byte, 4<<20)
+		_, _ = random.Read(data)
+		noise = append(noise, entity(fmt.Sprint(n), "", "<a>"+base64.StdEncoding.EncodeToString(data)+"</a>"))
+	}
+	t.Setenv("TMPDIR", filepath.Join(t.TempDir(), "missing"))
+	for limit, filler := range map[string]string{"TMPDIR": strings.Join(noise, ""), "limit of 96 MiB": strings.Repeat("<EntityDescriptor/>", 320_000)} {
+		signed := sign(t, s, group("", filler, oneEntity("")))
+		assert.Equal(t, "example.org", answer(t, read(t, signed, trusting(s)), idpID), limit)
+		_, err := metadata.Read(io.MultiReader(strings.NewReader(signed)), trusting(s))
+		require.ErrorContains(t, err, limit, "a stream cannot be read twice")
+	}
+}
+
+func BenchmarkFilter(b *testing.B) {
+	for _, size := range []int{1000, 10_000} {
+		var entities []string
+		var matchers []metadata.Matcher
+		for n := range size {
+			id := fmt.Sprintf("https://idp%d.example/idp", n)
+			entities, matchers = append(entities, idp(id, "example.org")), append(matchers, metadata.Matcher{EntityID: id})
+		}
+		doc, err := metadata.Read(strings.NewReader(group("", entities...)), unsigned())
+		require.NoError(b, err)
+		b.Run(fmt.Sprint(size), func(b *testing.B) {
+			for b.Loop() {
+				src, err := metadata.Filter(doc, matchers, nil)
+				require.NoError(b, err)
+				listed, _ := metadata.Entities(src)
+				require.Len(b, slices.Collect(listed), size)
+			}
+		})
 	}
 }

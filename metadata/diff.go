@@ -59,10 +59,22 @@ func (d *differ) entity(from, to *record) {
 	if was.err == nil && is.err == nil && bytes.Equal(was.text[len(was.text)-from.Size():], is.text[len(is.text)-to.Size():]) {
 		return
 	}
-	oldKeys, oldEndpoints := was.outline()
-	keys, endpoints := is.outline()
-	d.compare(to.ID, "key", oldKeys, keys)
-	d.compare(to.ID, "endpoint", oldEndpoints, endpoints)
+	before, after := was.outline(), is.outline()
+	d.compare(to.ID, "key", before.Keys, after.Keys)
+	d.compare(to.ID, "endpoint", endpointLines(before, after), endpointLines(after, before))
+}
+
+// endpointLines adds the marks of those endpoints that the other copy has too.
+func endpointLines(o, other descriptor.Outline) []string {
+	lines, others := slices.Clone(o.Endpoints), slices.Sorted(slices.Values(other.Endpoints))
+	for endpoint, marks := range o.Marks {
+		if _, stays := slices.BinarySearch(others, endpoint); stays {
+			for _, mark := range marks {
+				lines = append(lines, endpoint+" ("+mark+")")
+			}
+		}
+	}
+	return lines
 }
 
 func (d *differ) compare(entityID string, what ChangeKind, was, is []string) {
@@ -90,14 +102,14 @@ func xmlOf(cursor *scan.Cursor, r *record) (x entityXML) {
 	return x
 }
 
-func (x entityXML) outline() (keys, endpoints []string) {
+func (x entityXML) outline() (o descriptor.Outline) {
 	if x.err == nil {
-		keys, endpoints, x.err = descriptor.Outline(x.text, x.groups)
+		o, x.err = descriptor.OutlineOf(x.text, x.groups)
 	}
 	if x.err != nil {
-		keys = []string{fmt.Sprintf("(unreadable: %s)", x.err)}
+		o.Keys = []string{fmt.Sprintf("(unreadable: %s)", x.err)}
 	}
-	return keys, endpoints
+	return o
 }
 
 func (r *record) scopeLines() (lines []string) {

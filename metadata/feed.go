@@ -149,7 +149,7 @@ func (f *Feed) Status() Status {
 		return Status{LastError: notMade("Feed", "NewFeed")}
 	}
 	attempts := f.poller.Status()
-	s := Status{Source: f.options.Name, LastSuccess: attempts.LastSuccess, LastError: attempts.LastError}
+	s := Status{Source: f.options.Name, LastSuccess: attempts.LastSuccess, LastError: attempts.LastError, CacheError: attempts.CacheError}
 	if current := f.poller.Current(); current != nil {
 		s.ValidUntil, s.Entities = current.Expires, len(current.Doc.records)
 	}

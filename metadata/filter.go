@@ -6,7 +6,6 @@ import (
 	"errors"
 	"fmt"
 	"iter"
-	"slices"
 	"strings"
 
 	"github.com/affilmap/affilmap/internal/field"
@@ -34,12 +33,12 @@ func Filter(src Source, include, exclude []Matcher) (Source, error) {
 	} else if len(include)+len(exclude) == 0 {
 		return src, nil
 	}
-	return &filter{src: src, include: slices.Clone(include), exclude: slices.Clone(exclude)}, nil
+	return &filter{src: src, include: newMatcherList(include), exclude: newMatcherList(exclude)}, nil
 }
 
 type filter struct {
 	src              Source
-	include, exclude []Matcher
+	include, exclude matcherList
 }
 
 // A leftOutError is ErrUnknown for an entity that a rule has left out. It is
@@ -55,40 +54,47 @@ func (e *leftOutError) Unwrap() error { return ErrUnknown }
 
 func (e *leftOutError) Error() string {
 	if e.exclude >= 0 {
-		return fmt.Sprintf("%s %.200q: as %s, it is left out by exclude[%d] (%s)", ErrUnknown, e.entityID, e.role, e.exclude, e.filter.exclude[e.exclude])
+		return fmt.Sprintf("%s %.200q: as %s, it is left out by exclude[%d] (%s)", ErrUnknown, e.entityID, e.role, e.exclude, e.filter.exclude.all[e.exclude])
 	}
 	const few = 5
 	var rules []string
-	for _, m := range e.filter.include[:min(few, len(e.filter.include))] {
+	for _, m := range e.filter.include.all[:min(few, len(e.filter.include.all))] {
 		rules = append(rules, m.String())
 	}
-	if len(e.filter.include) > few {
+	if len(e.filter.include.all) > few {
 		rules = append(rules, "...")
 	}
 	return fmt.Sprintf("%s %.200q: as %s, it is left out since nothing in include matches it (%s)", ErrUnknown, e.entityID, e.role, strings.Join(rules, "; "))
 }
 
-func isLeftOut(err error) bool { return errors.As(err, new(*leftOutError)) }
-
-func (f *filter) decide(entityID string, role Role, excludes, includes func(Matcher) bool) error {
-	i := slices.IndexFunc(f.exclude, excludes)
-	if i < 0 && (f.include == nil || slices.ContainsFunc(f.include, includes)) {
+func (f *filter) decide(entityID string, role Role, excludedBy int, included bool) error {
+	if excludedBy < 0 && (included || len(f.include.all) == 0) {
 		return nil
 	}
-	return &leftOutError{filter: f, entityID: entityID, role: role, exclude: i}
+	return &leftOutError{filter: f, entityID: entityID, role: role, exclude: excludedBy}
 }
 
 func (f *filter) judge(e Entity, role Role) error {
 	holds := func(m Matcher) bool { return m.Matches(e, role) }
-	return f.decide(e.ID, role, holds, holds)
+	return f.decide(e.ID, role, f.exclude.first(e, holds), f.include.first(e, holds) >= 0)
 }
 
 // judgeName leaves out what it can without asking the source. So a source that is
 // confined to some entityIDs holds up no others while it is down.
 func (f *filter) judgeName(entityID string, role Role) error {
+	name := Entity{ID: entityID}
 	return f.decide(entityID, role,
-		func(m Matcher) bool { return !m.needsMetadata() && m.mayMatch(entityID, role) },
-		func(m Matcher) bool { return m.mayMatch(entityID, role) })
+		f.exclude.first(name, func(m Matcher) bool { return !m.needsMetadata() && m.mayMatch(entityID, role) }),
+		f.include.anyName[""] || f.include.anyName[role] || f.include.first(name, func(m Matcher) bool { return m.mayMatch(entityID, role) }) >= 0)
+}
+
+// view is apply for [Lint], which also looks at entities that are neither IdP nor service.
+func (f *filter) view(e Entity) (_ Entity, stays bool) {
+	if !e.declares(RoleIdP) && !e.declares(RoleSP) {
+		return e, f.judge(e, RoleIdP) == nil && f.judge(e, RoleSP) == nil
+	}
+	e, err := f.apply(e)
+	return e, err == nil
 }
 
 // apply returns e with the roles that stay, or an error if there are none.

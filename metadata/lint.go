@@ -4,6 +4,7 @@ import (
 	"fmt"
 	"maps"
 	"slices"
+	"time"
 
 	"github.com/crewjam/saml"
 
@@ -19,36 +20,35 @@ func (d *Document) Lint() []Finding { return Lint(d) }
 // entities alone. It passes over filtered entities and MDQ services.
 func Lint(src Source, entityIDs ...string) []Finding {
 	wanted := func(id string) bool { return len(entityIDs) == 0 || slices.Contains(entityIDs, id) }
-	return append(lintSource(src, wanted), sharedScopes(src, wanted)...)
+	return append(lintSource(src, wanted, func(e Entity) (Entity, bool) { return e, true }), sharedScopes(src, wanted)...)
 }
 
-func lintSource(src Source, wanted func(entityID string) bool) (all []Finding) {
+// A view returns an entity with the roles that the filters leave, if they leave it at all.
+type view func(Entity) (_ Entity, stays bool)
+
+func lintSource(src Source, wanted func(entityID string) bool, outer view) (all []Finding) {
 	switch src := src.(type) {
 	case *Document:
-		return src.lint(wanted)
+		return src.lint(wanted, outer)
 	case *Feed:
 		doc, _ := src.valid()
-		return doc.lint(wanted)
+		return doc.lint(wanted, outer)
 	case *filter:
-		kept := map[string]bool{}
-		entities, _ := Entities(src.src)
-		for e := range entities {
-			_, err := src.apply(e)
-			kept[e.ID] = kept[e.ID] || !isLeftOut(err)
-		}
-		return lintSource(src.src, func(id string) bool {
-			stays, listed := kept[id]
-			return wanted(id) && (stays || !listed)
+		return lintSource(src.src, wanted, func(e Entity) (Entity, bool) {
+			if e, stays := src.view(e); stays {
+				return outer(e)
+			}
+			return e, false
 		})
 	case chain:
 		for _, link := range src {
-			all = append(all, lintSource(link, wanted)...)
+			all = append(all, lintSource(link, wanted, outer)...)
 		}
 	}
 	return all
 }
 
-func (d *Document) lint(wanted func(entityID string) bool) []Finding {
+func (d *Document) lint(wanted func(entityID string) bool, filtered view) []Finding {
 	if !d.made() {
 		return nil
 	}
@@ -64,12 +64,16 @@ func (d *Document) lint(wanted func(entityID string) bool) []Finding {
 		if !wanted(e.ID) {
 			continue
 		}
-		f := findings{entityID: e.ID}
-		if r := d.skipped(&f, e); r != nil {
+		seen, stays := filtered((&record{Entity: e}).entity(time.Time{}))
+		f := findings{entityID: e.ID, hideIdP: seen.hideIdP}
+		if !stays {
+			continue
+		} else if r := d.skipped(&f, e); r != nil {
 			kept := r.decode(&cursor)
-			f.repairs(kept)
-			f.scopes(r)
-			f.logins(r, kept.descriptor)
+			if f.repairs(kept); !seen.hideIdP {
+				f.scopes(r)
+			}
+			f.logins(r, kept.descriptor, seen)
 		}
 		all = append(all, f.list...)
 	}
@@ -77,14 +81,14 @@ func (d *Document) lint(wanted func(entityID string) bool) []Finding {
 }
 
 // logins says why no login can work with a role.
-func (f *findings) logins(r *record, d *saml.EntityDescriptor) {
+func (f *findings) logins(r *record, d *saml.EntityDescriptor, seen Entity) {
 	if d == nil {
 		return
 	}
 	speaks := func(role Role) bool {
 		return slices.ContainsFunc(r.Roles, func(r scan.Role) bool { return roleOf(r) == role && r.SAML2 && r.Endpoint })
 	}
-	if len(d.IDPSSODescriptors) > 0 {
+	if len(d.IDPSSODescriptors) > 0 && !seen.hideIdP {
 		sp := saml.ServiceProvider{IDPMetadata: d}
 		if !speaks(RoleIdP) || sp.GetSSOBindingLocation(saml.HTTPRedirectBinding)+sp.GetSSOBindingLocation(saml.HTTPPostBinding) == "" {
 			f.warn("no-saml2", "the IdP offers no SAML 2.0 login, so no user can log in with it",
@@ -93,6 +97,9 @@ func (f *findings) logins(r *record, d *saml.EntityDescriptor) {
 		if !slices.ContainsFunc(d.IDPSSODescriptors, func(idp saml.IDPSSODescriptor) bool { return descriptor.CanVerify(&idp.RoleDescriptor) }) {
 			f.warn("no-certificate", "the IdP has no usable signing certificate, so none of its logins can be verified", "add a KeyDescriptor with an X509Certificate")
 		}
+	}
+	if seen.hideSP {
+		return
 	}
 	var signs, verifiable, reachable bool
 	for _, sp := range d.SPSSODescriptors {

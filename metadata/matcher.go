@@ -78,7 +78,7 @@ func (m Matcher) String() string {
 	var parts []string
 	for _, pair := range m.keys() {
 		if pair[1] != "" {
-			parts = append(parts, pair[0]+" "+pair[1])
+			parts = append(parts, pair[0]+" "+pair[1][:min(len(pair[1]), maxEntityID)])
 		}
 	}
 	return strings.Join(parts, ", ")

@@ -19,7 +19,7 @@ const maxEntityID = 1024 // saml-metadata §2.2.1
 
 // An MDQConfig needs a URL, and what [Options] need.
 type MDQConfig struct {
-	// URL is the service's base URL, without "entities/".
+	// URL is the service's base URL. An "entities/" at its end is ignored.
 	URL string
 	// SHA1IDs asks for {sha1}HEX instead of the escaped entityID, which some
 	// servers cannot take.
@@ -36,6 +36,7 @@ type MDQConfig struct {
 // entity's last good answer serves until its validUntil.
 type MDQ struct {
 	cfg     MDQConfig
+	prefix  string
 	options *fetch.Options
 	pool    *fetch.Pool[*Document]
 	shared  caches
@@ -52,12 +53,22 @@ func NewMDQ(cfg MDQConfig) (*MDQ, error) {
 	cfg.Options.check(&errs)
 	cfg.FetchOptions.check(&errs)
 	cfg.MaxSize = min(cfg.MaxSize, 2*scan.MaxEntitySize)
-	m := &MDQ{cfg: cfg, options: cfg.forSource(name, &cfg.Options), shared: newCaches()}
+	m := &MDQ{cfg: cfg, prefix: queryPrefix(cfg.URL), options: cfg.forSource(name, &cfg.Options), shared: newCaches()}
 	m.pool, err = fetch.NewPool(m.options, cmp.Or(cfg.CacheSize, 4096), m.origin)
 	if errs.Add("cache_size", err); len(errs) > 0 {
 		return nil, errs
 	}
 	return m, nil
+}
+
+// queryPrefix changes no base that needs no change: it is in the names of cached files.
+func queryPrefix(base string) string {
+	prefix := strings.TrimSuffix(strings.TrimSuffix(base, "/"), "/entities") + "/entities/"
+	// With one character left to escape, net/url would redo the whole path, and turn %2F into "/".
+	if u, err := url.Parse(prefix); err == nil && u.RawPath != "" && u.RawPath != u.EscapedPath() {
+		return u.String()
+	}
+	return prefix
 }
 
 // Lookup implements [Source]. A 404, or a verified answer with no entity, is
@@ -89,7 +100,7 @@ func (m *MDQ) Status() Status {
 		return Status{LastError: notMade("MDQ", "NewMDQ")}
 	}
 	attempts, entities := m.pool.Status()
-	return Status{Source: m.options.Name, LastSuccess: attempts.LastSuccess, LastError: attempts.LastError, Entities: entities}
+	return Status{Source: m.options.Name, LastSuccess: attempts.LastSuccess, LastError: attempts.LastError, CacheError: attempts.CacheError, Entities: entities}
 }
 
 func (m *MDQ) origin(entityID string) *fetch.Origin[*Document] {
@@ -100,7 +111,7 @@ func (m *MDQ) origin(entityID string) *fetch.Origin[*Document] {
 	return &fetch.Origin[*Document]{
 		Options: m.options, Accept: "application/samlmetadata+xml", Small: true,
 		// One path segment: PathEscape would leave ":" and "+" as they are.
-		URL:     strings.TrimSuffix(m.cfg.URL, "/") + "/entities/" + strings.ReplaceAll(url.QueryEscape(name), "+", "%20"),
+		URL:     m.prefix + strings.ReplaceAll(url.QueryEscape(name), "+", "%20"),
 		Parse:   func(r io.ReadSeeker) (*Document, fetch.Dates, error) { return m.parse(r, entityID) },
 		Changed: func(_, next *fetch.Copy[*Document]) { logWarnings(m.options, next.Doc) },
 	}

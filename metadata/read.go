@@ -9,6 +9,7 @@ import (
 	"github.com/affilmap/affilmap/internal/textfile"
 	"github.com/affilmap/affilmap/metadata/internal/content"
 	"github.com/affilmap/affilmap/metadata/internal/scan"
+	"github.com/affilmap/affilmap/metadata/internal/xmlsig"
 )
 
 // Read reads one entity or an aggregate, gzipped or not, as a stream. It
@@ -47,26 +48,39 @@ func ReadFile(path string, opts Options) (*Document, error) {
 
 // read verifies a document, whether or not it has expired.
 func read(r io.Reader, opts *Options, shared caches) (*Document, error) {
-	if file, ok := r.(io.ReadSeeker); ok {
-		if err := content.Measure(file, opts.MaxSize); err != nil {
+	var start int64
+	file, canRepeat := r.(io.ReadSeeker)
+	if canRepeat {
+		var err error
+		if start, err = file.Seek(0, io.SeekCurrent); err != nil { // a pipe
+			canRepeat = false
+		} else if err := content.Measure(file, opts.MaxSize); err != nil {
 			return nil, err
 		}
 	}
+	declared, err := scanWith(scan.Signed, r, opts)
+	if errors.Is(err, scan.ErrNoRoom) && canRepeat {
+		if _, err = file.Seek(start, io.SeekStart); err == nil {
+			declared, err = scanWith(scan.SignedAgain, r, opts)
+		}
+	} else if errors.Is(err, scan.ErrNoRoom) {
+		err = fmt.Errorf("%w; give it as a file, which can be read twice", err)
+	}
+	if err != nil {
+		return nil, err
+	}
+	return newDocument(declared, opts.Now, shared), nil
+}
+
+func scanWith(signed func(io.Reader, xmlsig.Trust) (*scan.Document, error), r io.Reader, opts *Options) (*scan.Document, error) {
 	r, _, err := content.Inflate(r, opts.MaxSize)
 	if err != nil {
 		return nil, err
 	}
 	if r, err = textfile.NewReader(r); err != nil {
 		return nil, err
+	} else if opts.InsecureUnsigned {
+		return scan.Unsigned(r)
 	}
-	var declared *scan.Document
-	if opts.InsecureUnsigned {
-		declared, err = scan.Unsigned(r)
-	} else {
-		declared, err = scan.Signed(r, opts.trust())
-	}
-	if err != nil {
-		return nil, err
-	}
-	return newDocument(declared, opts.Now, shared), nil
+	return signed(r, opts.trust())
 }

@@ -119,8 +119,13 @@ type lapsedError struct {
 
 func (e lapsedError) Unwrap() error { return e.error }
 
+// entity has no valid role yet.
+func (r *record) entity(now time.Time) Entity {
+	return Entity{ID: r.ID, Name: r.Name, RegistrationAuthority: r.registrar(), record: r, at: now}
+}
+
 func (r *record) at(now time.Time) (Entity, error) {
-	e := Entity{ID: r.ID, Name: r.Name, RegistrationAuthority: r.registrar(), record: r, at: now}
+	e := r.entity(now)
 	if r.Err != nil {
 		return Entity{}, lapsedError{fmt.Errorf("%w: %.200q: %w", ErrExpired, r.ID, r.Err), e}
 	}

@@ -17,6 +17,10 @@ import (
 type FetchOptions struct {
 	// CacheDir holds verified copies, for a start during an outage. Default: none.
 	CacheDir string
+	// ReadOnly is for a tool that looks at a running proxy's sources, perhaps as of
+	// an earlier day. CacheDir is then read but never written, and a validUntil is
+	// not too far ahead if it is within MaxValidity of the real time.
+	ReadOnly bool
 	// Refresh is the longest that a copy is used before asking again; a shorter
 	// cacheDuration wins. Default: 1 hour.
 	Refresh time.Duration
@@ -62,7 +66,7 @@ func checkURL(raw string) (string, error) {
 
 func (o *FetchOptions) forSource(name string, trust *Options) *fetch.Options {
 	return &fetch.Options{
-		CacheDir: o.CacheDir, Refresh: o.Refresh, Timeout: o.Timeout, MaxValidity: o.MaxValidity, AssumeValidity: o.AssumeValidity,
+		CacheDir: o.CacheDir, ReadOnly: o.ReadOnly, Refresh: o.Refresh, Timeout: o.Timeout, MaxValidity: o.MaxValidity, AssumeValidity: o.AssumeValidity,
 		Client: o.Client, Logger: o.Logger, MaxSize: trust.MaxSize, Now: trust.Now, Name: name,
 	}
 }
@@ -80,4 +84,5 @@ type Status struct {
 	LastError   error     // of the latest attempt; nil if it succeeded
 	ValidUntil  time.Time // when a feed's copy stops serving; zero if nothing limits it
 	Entities    int       // in a feed's copy, or remembered from an MDQ service
+	CacheError  error     // why the latest copy is not in CacheDir; the next refresh tries again
 }

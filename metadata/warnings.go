@@ -73,6 +73,9 @@ func (d *Document) skipped(f *findings, e *scan.Entity) *record {
 			}
 		}
 	}
+	if f.hideIdP {
+		return r
+	}
 	for _, s := range r.unusable {
 		f.unusable(s, r.scopes)
 	}
@@ -94,6 +97,7 @@ func (f *findings) repairs(d decoded) {
 // findings collects one entity's findings, without repeats.
 type findings struct {
 	entityID string
+	hideIdP  bool // a filter leaves that role out, and its scopes with it
 	list     []Finding
 	seen     map[Finding]bool
 }

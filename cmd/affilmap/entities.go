@@ -74,7 +74,7 @@ func (q *entities) find(cmd *cobra.Command, src source) (found []metadata.Entity
 	all, _ := metadata.Entities(src.Source)
 	for e := range all {
 		if total++; id == "" || e.ID == id {
-			if named = true; q.passes(e) {
+			if named, e = true, src.enforced(e); q.passes(e) {
 				found = append(found, e)
 			}
 		}
@@ -83,7 +83,7 @@ func (q *entities) find(cmd *cobra.Command, src source) (found []metadata.Entity
 		return found, total, nil
 	}
 	e, err := src.Lookup(cmd.Context(), id) // an MDQ service may know it; else this says why not
-	if err == nil && q.passes(e) {
+	if e = src.enforced(e); err == nil && q.passes(e) {
 		found = append(found, e)
 	}
 	return found, total, err

@@ -144,7 +144,7 @@ func accept(ctx context.Context, mapper *samlmap.Mapper, decoded login.Login) (a
 
 func (e *explain) loadPolicy(cmd *cobra.Command, log *slog.Logger) (*config.Policy, error) {
 	if e.config != "" {
-		return config.Load(byPath(e.config), config.Options{Now: e.at.now, Logger: log})
+		return config.Load(byPath(e.config), config.Options{Now: e.at.now, Logger: log, ReadOnly: true})
 	}
 	doc, err := e.readMetadata(cmd, e.metadata)
 	if err != nil {

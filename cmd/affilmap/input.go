@@ -2,6 +2,7 @@ package main
 
 import (
 	"bytes"
+	"cmp"
 	"crypto/rsa"
 	"encoding/json"
 	"fmt"
@@ -125,7 +126,7 @@ func (c *common) sized(in io.Reader) (f *os.File, size int64, done func(), err e
 	if f, done, err = spool.New(); err != nil {
 		return nil, 0, nil, err
 	}
-	if size, err = io.Copy(f, io.LimitReader(in, min(max(c.maxSize, 1<<30), 1<<60)+1)); err == nil {
+	if size, err = io.Copy(f, io.LimitReader(in, min(cmp.Or(c.maxSize, 1<<30), 1<<60)+1)); err == nil {
 		_, err = f.Seek(0, io.SeekStart)
 	}
 	if err != nil {

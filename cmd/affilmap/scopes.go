@@ -26,7 +26,7 @@ func printScopes(cmd *cobra.Command, src source) error {
 		Scopes   []metadata.Scope `json:"scopes"`
 	}
 	idps := []idp{}
-	for _, e := range src.idps() {
+	for _, e := range src.issuers() {
 		idps = append(idps, idp{e.ID, show.List(slices.Collect(e.Scopes.All()))})
 	}
 	out := cmd.OutOrStdout()

@@ -3,6 +3,8 @@ package main
 import (
 	"errors"
 	"log/slog"
+	"maps"
+	"slices"
 	"time"
 
 	"github.com/spf13/cobra"
@@ -15,7 +17,8 @@ import (
 // A source is the metadata that a command reports on.
 type source struct {
 	metadata.Source
-	parts    []metadata.Status // each file, feed or MDQ service
+	parts    []metadata.Status            // each file, feed or MDQ service
+	local    map[string]metadata.ScopeSet // what a policy's upstreams put in place of the metadata's scopes
 	warnings func() []string
 	json     bool
 }
@@ -61,7 +64,7 @@ func (c *common) reportOnFile(cmd *cobra.Command, path string, report func(*cobr
 
 func (c *common) reportOnPolicy(cmd *cobra.Command, path string, report func(*cobra.Command, source) error) error {
 	log := &warnings{everyEntity: true}
-	policy, err := config.Load(byPath(path), config.Options{Now: c.at.now, Logger: slog.New(log)})
+	policy, err := config.Load(byPath(path), config.Options{Now: c.at.now, Logger: slog.New(log), ReadOnly: true})
 	if err != nil {
 		return err
 	}
@@ -76,7 +79,10 @@ func (c *common) reportOnPolicy(cmd *cobra.Command, path string, report func(*co
 		general = append(general, "an MDQ service is not asked for its list, so its entities are not here")
 	}
 	printWarnings(cmd.ErrOrStderr(), general)
-	return report(cmd, source{Source: policy.Metadata, parts: policy.Status(), warnings: func() []string { return ofEntities }, json: c.json})
+	return report(cmd, source{
+		Source: policy.Metadata, parts: policy.Status(), local: maps.Collect(policy.Mapper.LocalScopes()),
+		warnings: func() []string { return ofEntities }, json: c.json,
+	})
 }
 
 // loading shows on a terminal that a policy's sources are loading, until stop is called.
@@ -85,13 +91,33 @@ func loading(cmd *cobra.Command) (stop func()) {
 	return show.Progress(cmd.ErrOrStderr(), func() string { return "loading metadata: " + time.Since(started).Round(time.Second).String() })
 }
 
+// enforced returns e with the scopes that the proxy holds its logins against.
+func (s source) enforced(e metadata.Entity) metadata.Entity {
+	if scopes, replaced := s.local[e.ID]; replaced && e.IdP {
+		e.Scopes = scopes
+	}
+	return e
+}
+
 // idps returns the IdPs that are valid now.
 func (s source) idps() (idps []metadata.Entity) {
 	entities, _ := metadata.Entities(s.Source)
 	for e := range entities {
 		if e.IdP {
-			idps = append(idps, e)
+			idps = append(idps, s.enforced(e))
 		}
 	}
 	return idps
+}
+
+// issuers adds those that only the policy knows.
+func (s source) issuers() []metadata.Entity {
+	all, others := s.idps(), maps.Clone(s.local)
+	for _, e := range all {
+		delete(others, e.ID)
+	}
+	for _, id := range slices.Sorted(maps.Keys(others)) {
+		all = append(all, metadata.Entity{ID: id, IdP: true, Scopes: others[id]})
+	}
+	return all
 }

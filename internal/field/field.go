@@ -6,7 +6,6 @@ import (
 	"encoding"
 	"errors"
 	"fmt"
-	"regexp"
 	"slices"
 	"strings"
 )
@@ -66,16 +65,23 @@ func (l Errors) Unwrap() []error {
 // Item returns the path of a list's item.
 func Item(path string, i int) string { return fmt.Sprintf("%s[%d]", path, i) }
 
-// YAML folds two lines into one value with a space between them.
-var twoURIs = regexp.MustCompile(`(?is):.*[\s,;](https?://|urn:)`)
-
-// CheckOne refuses a name that is plainly two, and so would match nothing.
+// CheckOne refuses a name that is plainly two, and so would match nothing. YAML
+// folds two lines into one value with a space between them.
 func CheckOne(name string) error {
-	if twoURIs.MatchString(name) {
-		return fmt.Errorf("%.200q is two names in one; give each an entry of its own", name)
+	const longest = 1024 // of an entityID, after which the second name must start
+	_, rest, _ := strings.Cut(name[:min(len(name), longest+len(" https://"))], ":")
+	for i := strings.IndexAny(rest, separators); i >= 0; i = strings.IndexAny(rest, separators) {
+		rest = rest[i+1:]
+		for _, scheme := range []string{"http://", "https://", "urn:"} {
+			if strings.EqualFold(rest[:min(len(rest), len(scheme))], scheme) {
+				return fmt.Errorf("%.200q is two names in one; give each an entry of its own", name)
+			}
+		}
 	}
 	return nil
 }
+
+const separators = " \t\r\n,;"
 
 // OneOf refuses a value that is not among the known ones. The empty value passes,
 // since it stands for the default.

@@ -4,6 +4,7 @@ package content
 import (
 	"bufio"
 	"compress/gzip"
+	"errors"
 	"fmt"
 	"io"
 )
@@ -18,8 +19,10 @@ func Inflate(r io.Reader, limit int64) (content io.Reader, gzipped bool, err err
 		if err != nil && err != io.EOF { //nolint:errorlint // io.Reader's EOF is never wrapped
 			return nil, false, err
 		}
-		if string(magic) != "\x1f\x8b" || layers == maxLayers {
+		if string(magic) != "\x1f\x8b" {
 			return in, layers > 0, nil
+		} else if layers == maxLayers {
+			return nil, true, errors.New("the metadata has more than the limit of 2 layers of gzip")
 		}
 		if r, err = gzip.NewReader(in); err != nil {
 			return nil, true, err
@@ -32,7 +35,7 @@ func Inflate(r io.Reader, limit int64) (content io.Reader, gzipped bool, err err
 func Measure(file io.ReadSeeker, limit int64) error {
 	start, err := file.Seek(0, io.SeekCurrent)
 	if err != nil {
-		return nil //nolint:nilerr // a pipe: the limit is met while reading
+		return err
 	}
 	content, gzipped, err := Inflate(file, limit)
 	if err != nil {

@@ -21,7 +21,8 @@ const (
 	ds  = "http://www.w3.org/2000/09/xmldsig#"
 	xsi = "http://www.w3.org/2001/XMLSchema-instance"
 
-	maxElements = 1 << 17
+	// MaxElements is the limit for one entity.
+	MaxElements = 1 << 17
 )
 
 // A Fault is a part that was mended or left out.
@@ -64,7 +65,7 @@ type node struct {
 func parse(text []byte, groups int) (*node, error) {
 	in := xmlstream.NewReader(bytes.NewReader(text))
 	var open []*node
-	for elements := 0; elements <= maxElements; {
+	for elements := 0; elements <= MaxElements; {
 		t, err := in.Next()
 		switch {
 		case err != nil:
@@ -87,6 +88,9 @@ func parse(text []byte, groups int) (*node, error) {
 func newNode(t *xmlstream.Token, in *xmlstream.Reader) *node {
 	n := &node{StartElement: xml.StartElement{Name: xml.Name{Space: t.Name.Space, Local: string(t.Name.Local())}}}
 	for _, a := range t.Attrs {
+		if a.Space == "xmlns" || a.Space == "xml" { // as namespace names: encoding/xml would take them for the prefixes
+			continue
+		}
 		n.Attr = append(n.Attr, xml.Attr{Name: xml.Name{Space: a.Space, Local: string(a.Local())}, Value: string(a.Value)})
 		// crewjam resolves this one value, and so needs its prefix.
 		if a.Is(xsi, "type") && n.Name.Local == "RoleDescriptor" {

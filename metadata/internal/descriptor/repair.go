@@ -15,11 +15,11 @@ import (
 // element mends n and all below it, and reports whether n stays.
 func (f *faults) element(n *node, depth int) bool {
 	local := n.Name.Local
-	switch space := requiredSpace([]byte(local)); {
+	switch {
 	case local == "Signature": // nobody could verify it once the entity is cut out
 		return false
-	case space != "" && n.Name.Space != space:
-		f.add("bad-attribute", "put it in the namespace "+space, "left out the element %s in the namespace %.100q", local, n.Name.Space)
+	case isForeign(n.Name.Space, []byte(local)):
+		f.add("bad-attribute", "put it in the namespace "+requiredSpace([]byte(local)), "left out the element %s in the namespace %.100q", local, n.Name.Space)
 		return false
 	case local == "KeySize" && !isNumber(n.text):
 		f.add("bad-attribute", "write a number", "left out the KeySize %.50q", n.text)
@@ -31,7 +31,7 @@ func (f *faults) element(n *node, depth int) bool {
 		return true
 	}
 	f.attributes(n, depth)
-	hadKey := local == "KeyDescriptor" && (n.holds("X509Certificate") || n.holds("KeyValue"))
+	hadKey := local == "KeyDescriptor" && n.holdsKey()
 	n.children = slices.DeleteFunc(n.children, func(child *node) bool { return !f.element(child, depth+1) })
 	if hadKey && !n.has("KeyInfo", "X509Data", "X509Certificate") { // so that it counts as a key that we cannot read
 		n.children = append(n.children, chain("KeyInfo", "X509Data", "X509Certificate"))
@@ -39,8 +39,8 @@ func (f *faults) element(n *node, depth int) bool {
 	return true
 }
 
-func (n *node) holds(local string) bool {
-	return slices.ContainsFunc(n.children, func(child *node) bool { return child.Name.Local == local || child.holds(local) })
+func (n *node) holdsKey() bool {
+	return n.Name.Local == "X509Certificate" || isOtherKey([]byte(n.Name.Local)) || slices.ContainsFunc(n.children, (*node).holdsKey)
 }
 
 func (n *node) has(path ...string) bool {
@@ -59,7 +59,7 @@ func chain(first string, rest ...string) *node {
 func (f *faults) extensions(n *node) {
 	for _, child := range n.children {
 		switch child.Name {
-		case xml.Name{Space: saml.AlgSupportNamespace, Local: "SigningMethod"}:
+		case xml.Name{Space: saml.AlgSupportNamespace, Local: "SigningMethod"}, xml.Name{Space: saml.AlgSupportNamespace, Local: "DigestMethod"}:
 			f.attributes(child, -1)
 		case xml.Name{Space: saml.ShibbolethMetadataNamespace, Local: "Scope"}: // lint reports a bad flag
 			flag := child.attribute("regexp")
@@ -100,7 +100,9 @@ func (f *faults) attributes(n *node, depth int) {
 			continue
 		case a.Name.Space != "xmlns" && !readable([]byte(name), []byte(a.Value)):
 			value, outcome, mend := replacement(name, a.Value)
-			f.add("bad-attribute", mend, "%s=%.50q on the %.100s %s", name, a.Value, n.Name.Local, outcome)
+			if outcome != "" {
+				f.add("bad-attribute", mend, "%s=%.50q on the %.100s %s", name, a.Value, n.Name.Local, outcome)
+			}
 			if a.Value = value; value == "" {
 				continue
 			}
@@ -120,17 +122,21 @@ func readInNamespace(name xml.Name) bool {
 }
 
 // replacement returns the safe reading of an unreadable value; "" leaves it out.
+// There is no outcome to report if the value is right, and only crewjam cannot read it.
 func replacement(name, value string) (safe, outcome, mend string) {
 	switch trimmed := attr.Trim(value); name {
 	case "validUntil":
 		const mend = "write it like 2030-01-31T00:00:00Z, or remove it"
-		var until saml.RelaxedTime
-		if trimmed == "" || len(trimmed) > 100 || until.UnmarshalText([]byte(trimmed)) != nil {
+		switch until, ok := ParseTime([]byte(value)); {
+		case !ok:
 			return "0001-01-01T00:00:01Z", "is no date, so that role counts as expired", mend
-		} else if time.Time(until).IsZero() {
+		case until.IsZero():
 			return "", "is read as none, for which old crewjam/saml wrote it", mend
+		case trimmed != value:
+			return until.Format(time.RFC3339Nano), "is read without its white space", mend
+		default:
+			return until.Format(time.RFC3339Nano), "", ""
 		}
-		return trimmed, "is read without its white space", mend
 	case "AuthnRequestsSigned", "WantAuthnRequestsSigned", "WantAssertionsSigned":
 		return "true", "is no XML boolean, so it counts as true", `write "true" or "false"`
 	case "index": // not 0, which another may have

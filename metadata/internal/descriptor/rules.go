@@ -6,6 +6,7 @@ import (
 	"crypto/x509"
 	"encoding/base64"
 	"net/url"
+	"slices"
 	"strconv"
 	"time"
 
@@ -80,16 +81,53 @@ func isPlainPath(b []byte) bool {
 	return true
 }
 
-// requiredSpace returns the namespace without which crewjam refuses or misses an
-// element of that name, or "".
+// requiredSpace returns the namespace of each element of metadata that crewjam reads, or "".
+// crewjam itself would take most of them in any namespace.
 func requiredSpace(local []byte) string {
 	switch string(local) {
-	case "IDPSSODescriptor", "SPSSODescriptor":
+	case "IDPSSODescriptor", "SPSSODescriptor", "RoleDescriptor", "AttributeAuthorityDescriptor", "AuthnAuthorityDescriptor", "PDPDescriptor",
+		"AffiliationDescriptor", "AffiliateMember", "KeyDescriptor", "EncryptionMethod", "NameIDFormat", "AttributeProfile",
+		"SingleSignOnService", "AssertionConsumerService", "SingleLogoutService", "ArtifactResolutionService", "ManageNameIDService",
+		"NameIDMappingService", "AssertionIDRequestService", "AttributeService", "AuthnQueryService", "AuthzService",
+		"AttributeConsumingService", "ServiceName", "ServiceDescription", "RequestedAttribute", "AdditionalMetadataLocation",
+		"Organization", "OrganizationName", "OrganizationDisplayName", "OrganizationURL",
+		"ContactPerson", "Company", "GivenName", "SurName", "EmailAddress", "TelephoneNumber":
 		return md
 	case "KeyInfo", "X509Data", "X509Certificate":
 		return ds
 	}
 	return ""
+}
+
+func isForeign(space string, local []byte) bool {
+	required := requiredSpace(local)
+	return required != "" && required != space
+}
+
+// isOtherKey names the elements that hold a key, or point to one, in a form that
+// crewjam does not read.
+func isOtherKey(local []byte) bool {
+	switch string(local) {
+	case "KeyValue", "DEREncodedKeyValue", "PGPData", "SPKIData", "RetrievalMethod", "KeyInfoReference":
+		return true
+	}
+	return false
+}
+
+// ParseTime reads an xs:dateTime, for the index and for crewjam alike. It takes
+// 24:00:00, which is the end of a day.
+func ParseTime(text []byte) (time.Time, bool) {
+	const longest = 100 // time.Parse copies a text into each of its errors
+	if text = xmlstream.TrimSpace(text); len(text) == 0 || len(text) > longest {
+		return time.Time{}, false
+	}
+	var parsed saml.RelaxedTime
+	if day, rest, late := bytes.Cut(text, []byte("T24:00:00")); late {
+		ok := parsed.UnmarshalText(slices.Concat(day, []byte("T00:00:00"), rest)) == nil && time.Time(parsed).Nanosecond() == 0
+		return time.Time(parsed).UTC().Add(24 * time.Hour), ok
+	}
+	ok := parsed.UnmarshalText(text) == nil
+	return time.Time(parsed).UTC(), ok
 }
 
 // decodeBase64 appends to der. It takes the white space that crewjam takes.

@@ -42,17 +42,13 @@ func (s *Screen) Suspects(t *xmlstream.Token) bool {
 
 func (s *Screen) start(t *xmlstream.Token) bool {
 	local := t.Name.Local()
-	suspect := s.collecting
-	if space := requiredSpace(local); space != "" && space != t.Name.Space {
-		suspect = true
-	}
+	suspect := s.collecting || isForeign(t.Name.Space, local)
+	s.wantsCert = s.wantsCert || isOtherKey(local)
 	switch string(local) {
 	case "KeyDescriptor":
 		use, _ := t.Attr("use")
 		suspect = suspect || s.keyDepth > 0
 		s.wantsCert, s.sawCert, s.keyDepth, s.path = string(use) == "encryption", false, t.Depth, 0
-	case "KeyValue":
-		s.wantsCert = true
 	case "KeyInfo":
 		s.step(t, 1)
 	case "X509Data":

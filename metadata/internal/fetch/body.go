@@ -2,23 +2,15 @@ package fetch
 
 import (
 	"bytes"
-	"cmp"
 	"context"
 	"crypto/sha256"
-	"errors"
-	"fmt"
 	"io"
-	"net/http"
 	"os"
-	"time"
 
 	"github.com/affilmap/affilmap/internal/spool"
 	"github.com/affilmap/affilmap/internal/textfile"
-	"github.com/affilmap/affilmap/internal/version"
 	"github.com/affilmap/affilmap/metadata/internal/content"
 )
-
-var errNotModified = errors.New("not modified")
 
 // validators let a server say that a copy is still its current one.
 type validators struct{ etag, lastModified string }
@@ -99,59 +91,4 @@ func (o *Origin[D]) collect(r io.Reader) (*body, error) {
 		return nil, err
 	}
 	return &body{data: file, size: size, close: remove}, nil
-}
-
-func (o *Origin[D]) download(ctx context.Context, known validators) (*body, error) {
-	limit := 40 * o.Timeout // a Pool gives its queries less
-	ctx, stop := context.WithTimeoutCause(ctx, limit, fmt.Errorf("no whole answer within %s (timeout)", limit))
-	defer stop()
-	ctx, cancel := context.WithCancelCause(ctx)
-	defer cancel(nil)
-	silence := time.AfterFunc(o.Timeout, func() { cancel(fmt.Errorf("the server was silent for %s (timeout)", o.Timeout)) })
-	defer silence.Stop()
-
-	req, err := http.NewRequestWithContext(ctx, http.MethodGet, o.URL, http.NoBody)
-	if err != nil {
-		return nil, err
-	}
-	for name, value := range map[string]string{
-		"Accept": o.Accept, "Accept-Encoding": "gzip", "User-Agent": "affilmap/" + version.String(),
-		"If-None-Match": known.etag, "If-Modified-Since": known.lastModified,
-	} {
-		if value != "" {
-			req.Header.Set(name, value)
-		}
-	}
-	resp, err := o.Client.Do(req) //nolint:bodyclose // it is, below
-	if err != nil {
-		return nil, cmp.Or(context.Cause(ctx), errors.Unwrap(err), err)
-	}
-	defer resp.Body.Close()
-	if err := o.checkStatus(resp, known); err != nil {
-		_, _ = io.CopyN(io.Discard, resp.Body, 64<<10) // or the connection cannot be used again
-		return nil, err
-	}
-	b, err := o.collect(readerFunc(func(p []byte) (int, error) {
-		silence.Reset(o.Timeout)
-		return resp.Body.Read(p)
-	}))
-	if err != nil {
-		return nil, cmp.Or(context.Cause(ctx), err)
-	}
-	b.validators = validators{etag: resp.Header.Get("ETag"), lastModified: resp.Header.Get("Last-Modified")}
-	return b, nil
-}
-
-func (o *Origin[D]) checkStatus(resp *http.Response, sent validators) error {
-	switch status := resp.StatusCode; {
-	case status == http.StatusNotModified && sent != validators{}:
-		return errNotModified
-	case status == http.StatusNotFound:
-		return ErrNotFound
-	case status != http.StatusOK:
-		return fmt.Errorf("the server answered %d %s", status, http.StatusText(status))
-	case resp.ContentLength > o.MaxSize:
-		return content.TooLarge(o.MaxSize)
-	}
-	return nil
 }

@@ -68,16 +68,43 @@ func (c cacheFile) checksum() (sum [sha256.Size]byte) {
 	return sum
 }
 
-// confirm renews the file's date, which counts for a copy that has none of its own.
-func (c cacheFile) confirm(at time.Time) {
-	_ = os.Chtimes(string(c), at, at) // failing that, it lapses earlier
+func (o *Origin[D]) writesCache() bool { return o.CacheDir != "" && !o.ReadOnly }
+
+func (o *Origin[D]) cacheIsEmpty() bool {
+	if !o.writesCache() {
+		return false
+	}
+	_, err := os.Stat(string(o.cache()))
+	return err != nil
+}
+
+// changeCache is the only way to a write. It logs a failure.
+func (o *Origin[D]) changeCache(change func(cacheFile) error) (err error) {
+	if o.writesCache() {
+		err = change(o.cache())
+	}
+	if err != nil {
+		o.Logger.Warn("metadata: cannot write the cache", "source", o.Name, "error", err)
+	}
+	return err
+}
+
+// confirmCache renews the file's date, which counts for a copy that has none of its own.
+func (o *Origin[D]) confirmCache(at time.Time) {
+	_ = o.changeCache(func(c cacheFile) error { return c.date(string(c), at) }) // failing that, it lapses earlier
+}
+
+// date sets the time of a file that is, or is to be, c. A clock that is behind must
+// not make it older than c was, unless the machine's own clock shows c's time to be wrong.
+func (c cacheFile) date(path string, at time.Time) error {
+	if was, err := os.Stat(string(c)); err == nil && was.ModTime().After(at) && time.Until(was.ModTime()) < ClockSkew {
+		at = was.ModTime()
+	}
+	return os.Chtimes(path, at, at)
 }
 
 // save replaces the copy atomically.
 func (c cacheFile) save(r io.Reader, confirmed time.Time) error {
-	if c == "" {
-		return nil
-	}
 	dir := filepath.Dir(string(c))
 	if err := os.MkdirAll(dir, 0o750); err != nil {
 		return err
@@ -88,16 +115,13 @@ func (c cacheFile) save(r io.Reader, confirmed time.Time) error {
 	}
 	defer os.Remove(f.Name())
 	_, err = io.Copy(f, r)
-	if err := errors.Join(err, f.Sync(), f.Close(), os.Chtimes(f.Name(), confirmed, confirmed)); err != nil {
+	if err := errors.Join(err, f.Sync(), f.Close(), c.date(f.Name(), confirmed)); err != nil {
 		return err
 	}
 	return os.Rename(f.Name(), string(c))
 }
 
 func (c cacheFile) remove() error {
-	if c == "" {
-		return nil
-	}
 	if err := os.Remove(string(c)); !errors.Is(err, os.ErrNotExist) {
 		return err
 	}

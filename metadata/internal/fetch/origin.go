@@ -35,6 +35,7 @@ func Expired(validUntil, now time.Time) bool {
 // Options are those of package metadata, with their defaults filled in.
 type Options struct {
 	CacheDir                                      string
+	ReadOnly                                      bool
 	Refresh, Timeout, MaxValidity, AssumeValidity time.Duration
 	MaxSize                                       int64
 	Client                                        *http.Client
@@ -61,8 +62,9 @@ type Copy[D any] struct {
 	sum        [sha256.Size]byte // of the bytes as they arrived
 	confirmed  time.Time         // when its origin last gave or confirmed it
 	validators validators
-	doubted    bool // these bytes may be a stale body under current validators
-	refused    bool // the origin has since sent something that we did not take
+	doubted    bool  // these bytes may be a stale body under current validators
+	refused    bool  // the origin has since sent something that we did not take
+	unsaved    error // why it is not in the cache
 }
 
 // Check returns an error if the copy has expired.
@@ -95,7 +97,7 @@ func (o *Origin[D]) renew(ctx context.Context, held *Copy[D]) (*Copy[D], error) 
 	if errors.Is(err, errNotModified) {
 		next := o.confirm(*held, o.Now())
 		if next.dates.ValidUntil.IsZero() && o.cache().checksum() == next.sum {
-			o.cache().confirm(next.confirmed)
+			o.confirmCache(next.confirmed)
 		}
 		return next, next.Check(o.Now())
 	} else if err != nil {
@@ -109,10 +111,10 @@ func (o *Origin[D]) renew(ctx context.Context, held *Copy[D]) (*Copy[D], error) 
 	return next, nil
 }
 
-// validatorsOf returns none where a 304 could keep us on a bad copy, or on one
-// that expires before we would ask twice more.
+// validatorsOf returns none where a 304 could keep us on a bad copy, on one that
+// the cache lacks, or on one that expires before we would ask twice more.
 func (o *Origin[D]) validatorsOf(held *Copy[D]) validators {
-	if held == nil || held.doubted || held.refused || held.Check(o.Now()) != nil {
+	if held == nil || held.doubted || held.refused || held.unsaved != nil || o.cacheIsEmpty() || held.Check(o.Now()) != nil {
 		return validators{}
 	}
 	if until := held.dates.ValidUntil; !until.IsZero() && until.Sub(o.Now()) < 2*o.floor() {
@@ -134,7 +136,7 @@ func (o *Origin[D]) take(ctx context.Context, body *body, held *Copy[D]) (*Copy[
 	} else if next, err = o.parse(body.reader(ctx), sum, o.Now()); err != nil {
 		return held, err
 	}
-	next.validators, next.refused = body.validators, false
+	next.validators, next.refused, next.unsaved = body.validators, false, nil
 	if err := next.Check(o.Now()); err != nil {
 		return held, err
 	}
@@ -154,11 +156,9 @@ func (o *Origin[D]) take(ctx context.Context, body *body, held *Copy[D]) (*Copy[
 		}
 	}
 	if cachedSum != sum {
-		if err := o.cache().save(body.reader(ctx), next.confirmed); err != nil {
-			o.Logger.Warn("metadata: cannot write the cache", "source", o.Name, "error", err)
-		}
+		next.unsaved = o.changeCache(func(c cacheFile) error { return c.save(body.reader(ctx), next.confirmed) })
 	} else if next.dates.ValidUntil.IsZero() {
-		o.cache().confirm(next.confirmed)
+		o.confirmCache(next.confirmed)
 	}
 	return next, nil
 }
@@ -193,10 +193,14 @@ func (o *Origin[D]) parse(r io.ReadSeeker, sum [sha256.Size]byte, confirmed time
 	case o.URL == "":
 	case until.IsZero() && o.AssumeValidity == 0:
 		return nil, errors.New("remote metadata needs a validUntil, or an old copy could be replayed for ever; for a server that gives none, set assume_validity")
-	case until.After(o.Now().Add(o.MaxValidity).Add(ClockSkew)):
+	case o.tooFarAhead(until, o.Now()) && (!o.ReadOnly || o.tooFarAhead(until, time.Now())):
 		return nil, fmt.Errorf("the validUntil %s is more than %g days ahead (max_validity)", until.Format(time.RFC3339), o.MaxValidity.Hours()/24)
 	}
 	return o.confirm(Copy[D]{Doc: doc, dates: dates, sum: sum}, confirmed), nil
+}
+
+func (o *Options) tooFarAhead(until, now time.Time) bool {
+	return until.After(now.Add(o.MaxValidity).Add(ClockSkew))
 }
 
 func (o *Origin[D]) confirm(c Copy[D], at time.Time) *Copy[D] {
@@ -250,4 +254,5 @@ func (o *Origin[D]) interval(c *Copy[D]) time.Duration {
 type Status struct {
 	LastSuccess time.Time
 	LastError   error
+	CacheError  error
 }

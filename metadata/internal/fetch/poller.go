@@ -67,10 +67,14 @@ func (p *Poller[D]) run(ctx context.Context, lastErr error) {
 		} else {
 			backoff = min(2*backoff, 10*time.Minute, p.origin.Refresh)
 		}
+		wait -= rand.N(wait/4 + 1) //nolint:gosec // jitter, so that replicas spread out
+		if busy := (busyError{}); errors.As(lastErr, &busy) {
+			wait = max(wait, busy.until.Sub(p.origin.Now()))
+		}
 		select {
 		case <-ctx.Done():
 			return
-		case <-time.After(wait - rand.N(wait/4+1)): //nolint:gosec // jitter, so that replicas spread out
+		case <-time.After(wait):
 			lastErr = p.record(ctx, p.refresh(ctx))
 		}
 	}
@@ -113,7 +117,11 @@ func (p *Poller[D]) Current() *Copy[D] { return p.current.Load() }
 func (p *Poller[D]) Status() Status {
 	p.mu.Lock()
 	defer p.mu.Unlock()
-	return p.status
+	status := p.status
+	if current := p.current.Load(); current != nil {
+		status.CacheError = current.unsaved
+	}
+	return status
 }
 
 // Close stops renewing and waits until it has stopped.

@@ -27,6 +27,7 @@ type Pool[D any] struct {
 	mu      sync.Mutex
 	flights map[string]*flight[D]
 	status  Status
+	busy    busyError // it holds for every name
 }
 
 // An answer holds a copy, which may have expired, or else an error.
@@ -162,15 +163,13 @@ func (p *Pool[D]) renew(ctx context.Context, name string, held *Copy[D], f *flig
 	next, err := p.query(ctx, o, held)
 	o.announce(held, next)
 	if ctx.Err() == nil {
-		p.record(name, err)
+		p.record(name, next, err)
 	}
 	switch {
 	case err == nil:
 		return answer[D]{copy: next, until: o.Now().Add(o.interval(next))}
 	case errors.Is(err, ErrNotFound):
-		if err := o.cache().remove(); err != nil {
-			o.Logger.Warn("metadata: cannot write the cache", "source", o.Name, "error", err)
-		}
+		_ = o.changeCache(cacheFile.remove) // it logs a failure
 		return answer[D]{err: err, until: o.Now().Add(o.floor())}
 	case next != nil:
 		return answer[D]{copy: next, until: o.Now().Add(o.retry())}
@@ -185,13 +184,18 @@ func (p *Pool[D]) query(ctx context.Context, o *Origin[D], held *Copy[D]) (*Copy
 	select {
 	case p.slots <- struct{}{}:
 		defer func() { <-p.slots }()
+		p.mu.Lock()
+		busy := p.busy
+		if p.mu.Unlock(); o.Now().Before(busy.until) {
+			return held, busy
+		}
 		return o.renew(ctx, held)
 	case <-ctx.Done():
 		return held, context.Cause(ctx)
 	}
 }
 
-func (p *Pool[D]) record(name string, err error) {
+func (p *Pool[D]) record(name string, next *Copy[D], err error) {
 	if errors.Is(err, ErrNotFound) {
 		err = nil
 	} else if err != nil {
@@ -201,6 +205,9 @@ func (p *Pool[D]) record(name string, err error) {
 	defer p.mu.Unlock()
 	if p.status.LastError = err; err == nil {
 		p.status.LastSuccess = p.options.Now()
+	}
+	if errors.As(err, &p.busy); err == nil && next != nil {
+		p.status.CacheError = next.unsaved
 	}
 }
 

@@ -6,6 +6,7 @@ import (
 
 	"github.com/crewjam/saml"
 
+	"github.com/affilmap/affilmap/metadata/internal/descriptor"
 	"github.com/affilmap/affilmap/metadata/internal/xmlstream"
 )
 
@@ -106,14 +107,6 @@ type Validity struct {
 	Err        error     // one of them is no date
 }
 
-func parseTime(text []byte) (time.Time, bool) {
-	const longest = 100 // time.Parse copies a text into each of its errors
-	var parsed saml.RelaxedTime
-	text = xmlstream.TrimSpace(text)
-	ok := len(text) > 0 && len(text) <= longest && parsed.UnmarshalText(text) == nil
-	return time.Time(parsed).UTC(), ok
-}
-
 // longAgo is the year 1 as a date, where the zero time would mean "none".
 func longAgo() time.Time { return time.Time{}.Add(time.Second) }
 
@@ -126,7 +119,7 @@ func (v Validity) within(t *xmlstream.Token) Validity {
 	if !given {
 		return v
 	}
-	until, ok := parseTime(text)
+	until, ok := descriptor.ParseTime(text)
 	if !ok {
 		v.Err = notADate(t, text)
 		return v

@@ -6,6 +6,7 @@ import (
 
 	"github.com/crewjam/saml"
 
+	"github.com/affilmap/affilmap/metadata/internal/descriptor"
 	"github.com/affilmap/affilmap/metadata/internal/xmlstream"
 )
 
@@ -59,14 +60,14 @@ func (s *scanner) enter(here, parent place, t *xmlstream.Token, canonical []byte
 	case inEntity:
 		s.budget -= entityCost
 		s.entity = &Entity{ID: s.keep(attribute("entityID")), Validity: s.validity(t), Group: s.group, store: s.store, start: s.store.size}
-		s.entityStart, s.hasUI = s.offset, false
+		s.entityStart, s.elements, s.hasUI = s.offset, 0, false
 	case inRegistration:
 		if d := s.described(); d.Registrar == "" {
 			d.Registrar = s.share(attribute("registrationAuthority"))
 		}
 	case inPublication:
 		if t.Depth == 3 {
-			s.doc.Created, _ = parseTime(attribute("creationInstant"))
+			s.doc.Created, _ = descriptor.ParseTime(attribute("creationInstant"))
 		}
 	case inAttribute:
 		s.tagKind = tagKind(attribute("Name"))
@@ -105,7 +106,7 @@ func (s *scanner) enterRole(t *xmlstream.Token, idp bool, protocols []byte) {
 	// The year 1 parses as the zero time: old crewjam wrote it on a role for "none".
 	if text, given := t.Attr("validUntil"); given {
 		var ok bool
-		if role.ValidUntil, ok = parseTime(text); !ok {
+		if role.ValidUntil, ok = descriptor.ParseTime(text); !ok {
 			if role.ValidUntil = longAgo(); idp {
 				s.entity.Err, s.budget = notADate(t, text), s.budget-errorCost
 			}

@@ -24,9 +24,19 @@ const (
 	maxIndex = 96 << 20
 )
 
+// ErrNoRoom says that a document's signature holds, and that it took more memory
+// than an unverified one may. [SignedAgain] reads it.
+var ErrNoRoom = errors.New("the document needs more memory than an unverified one may take")
+
 // Signed reads a document, and returns it only if a trusted key signed it.
 func Signed(utf8 io.Reader, trust xmlsig.Trust) (*Document, error) {
 	s := newScanner(utf8, maxIndex, maxUnverified)
+	return s.finish(xmlsig.Walk(s.in, trust, s.visit))
+}
+
+// SignedAgain is [Signed] without its limits on memory.
+func SignedAgain(utf8 io.Reader, trust xmlsig.Trust) (*Document, error) {
+	s := newScanner(utf8, math.MaxInt64, math.MaxInt64)
 	return s.finish(xmlsig.Walk(s.in, trust, s.visit))
 }
 
@@ -54,6 +64,7 @@ type scanner struct {
 
 	entity      *Entity
 	entityStart int64 // offset in the input
+	elements    int   // in the entity so far
 	offset      int64 // of the end of the previous token
 
 	inText   bool   // a scope, name or tag is open
@@ -71,12 +82,17 @@ func newScanner(utf8 io.Reader, index, resident int64) *scanner {
 }
 
 func (s *scanner) finish(err error) (*Document, error) {
-	storeErr := s.store.close(err == nil)
+	storeErr := s.store.close(err == nil && s.budget >= 0)
 	if unsigned := (*xmlsig.UnsignedError)(nil); errors.As(err, &unsigned) && !isRoot(&unsigned.Root) {
 		return nil, notMetadata(&unsigned.Root)
 	}
-	if err := errors.Join(err, storeErr); err != nil {
+	switch {
+	case err != nil:
 		return nil, err
+	case s.budget < 0:
+		return nil, fmt.Errorf("%w: its entityIDs, names, scopes and tags pass the limit of 96 MiB", ErrNoRoom)
+	case storeErr != nil:
+		return nil, fmt.Errorf("%w: %w", ErrNoRoom, storeErr)
 	}
 	doc := s.doc
 	return &doc, nil
@@ -92,17 +108,22 @@ func notMetadata(root *xmlstream.Name) error {
 }
 
 func (s *scanner) visit(t *xmlstream.Token, canonical []byte) error {
+	if s.budget < 0 { // only the signature is still checked
+		s.doc, s.entity, s.group = Document{}, nil, nil
+		return nil
+	}
 	if t.Kind == xmlstream.Start {
 		if err := s.start(t, canonical); err != nil {
 			return err
 		}
+		s.elements++
 	}
 	if e := s.entity; e != nil {
 		s.store.write(canonical)
 		if e.end = s.store.size; s.in.Offset()-s.entityStart > MaxEntitySize || e.end-e.start > 4*MaxEntitySize {
 			return fmt.Errorf("the entity %.200q is larger than the limit of 8 MiB", e.ID)
 		}
-		if s.screen.Suspects(t) {
+		if s.screen.Suspects(t) || s.elements > descriptor.MaxElements {
 			e.Suspect = true
 		}
 	}
@@ -114,9 +135,7 @@ func (s *scanner) visit(t *xmlstream.Token, canonical []byte) error {
 			return errors.New("a group's scope or attribute is larger than the limit of 8 MiB")
 		}
 	}
-	if s.offset = s.in.Offset(); s.budget < 0 {
-		return errors.New("the document's entityIDs, names, scopes and tags take more than the limit of 96 MiB")
-	}
+	s.offset = s.in.Offset()
 	return nil
 }
 

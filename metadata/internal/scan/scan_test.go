@@ -3,6 +3,7 @@ package scan
 import (
 	"fmt"
 	"math"
+	"slices"
 	"strings"
 	"testing"
 	"time"
@@ -55,6 +56,11 @@ func TestTheStoreGivesBackWhatWasDigested(t *testing.T) {
 		t.Setenv("TMPDIR", tt.tmp)
 		s := newScanner(strings.NewReader(tag+strings.Join(want, "\n")+"</EntitiesDescriptor>"), maxIndex, tt.room)
 		doc, err := s.finish(xmlsig.WalkUnsigned(s.in, s.visit))
+		if strings.HasSuffix(tt.tmp, "missing") {
+			require.ErrorIs(t, err, ErrNoRoom)
+			assert.Less(t, len(slices.Concat(s.store.blocks...)), 200, "it has kept no more than its room")
+			continue
+		}
 		require.NoError(t, err, name)
 		assert.Equal(t, tt.overflow, len(s.store.waiting) > 0, name)
 		var cursor Cursor

@@ -70,15 +70,15 @@ func (s *store) pack() {
 }
 
 func (s *store) put(packed []byte) {
-	if s.room -= int64(len(packed)); s.room < 0 && s.overflow == nil {
-		var err error
-		if s.overflow, s.remove, err = spool.New(); err != nil { // with no TMPDIR, a large federation must still load
-			s.room = 1 << 62
-		}
+	if s.room -= int64(len(packed)); s.room < 0 && s.overflow == nil && s.err == nil {
+		s.overflow, s.remove, s.err = spool.New()
 	}
-	if s.overflow == nil {
+	switch {
+	case s.err != nil: // the rest is lost, and close will say so
+	case s.overflow == nil:
 		s.blocks = append(s.blocks, bytes.Clone(packed))
-	} else if s.waiting = append(s.waiting, len(packed)); s.err == nil {
+	default:
+		s.waiting = append(s.waiting, len(packed))
 		_, s.err = s.overflow.Write(packed)
 	}
 }
@@ -94,7 +94,7 @@ func (s *store) close(wanted bool) error {
 	s.full, s.spare = nil, nil
 	s.decoder, _ = zstd.NewReader(nil) // with no stream, it starts nothing and needs no Close
 	if s.overflow == nil {
-		return nil
+		return s.err
 	}
 	defer s.remove()
 	in := io.NewSectionReader(s.overflow, 0, 1<<62)
