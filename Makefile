@@ -61,13 +61,15 @@ external:
 	go test -count=1 -tags external -v -run 'RealFederations|XMLSec|XMLLint' ./metadata/... ./cmd/...
 
 interop:
-	go test -C interop -count=1 -timeout 30m -v ./...
+	go test -C interop -count=1 -p 1 -timeout 30m -v ./...
 
 screenshot:
 	go test -C interop -count=1 -run DemoInChromium . -screenshots ../docs
 
 bench:
-	go test -run '^$$' -bench . -count 5 ./samlmap ./samlmap/sso
+	go test -C interop -run '^$$' -bench Cost -benchtime 10x -count 5 -timeout 30m ./live
+	go test -C examples/runproxy -run '^$$' -bench . -benchtime 300x -count 5 ./internal/server
+	go test -run '^$$' -bench . -count 5 ./samlmap ./samlmap/sso ./metadata ./config
 	go build -o bin/ ./cmd/affilmap
 	go build -C interop -o ../bin/ ./bench
 	bin/bench -entities $(ENTITIES)

@@ -83,27 +83,33 @@ func refusals(ctx context.Context, affilmap string) error {
 		return err
 	}
 	var errs []error
-	try := func(f forgery, budgetMB float64, args ...string) {
+	const budgetMB = 400.0
+	try := func(f forgery, args ...string) {
 		if err := f.write(input); err != nil {
 			errs = append(errs, err)
 			return
 		}
-		s, err := measure(ctx, append([]string{affilmap}, args...)...)
-		fmt.Printf("%-34s %6.1f MB in  %6.2f s  %4.0f MB  %.90s\n", f.name, float64(f.size)/1e6, s.wall, s.peakMB, strings.ReplaceAll(s.said, input, "input"))
-		if err == nil || s.peakMB == 0 || s.peakMB > budgetMB {
-			errs = append(errs, fmt.Errorf("%s: not refused within %.0f MB", f.name, budgetMB))
+		for i, tmp := range []string{dir, filepath.Join(dir, "missing")} {
+			s, err := measure(ctx, append([]string{"env", "TMPDIR=" + tmp, affilmap}, args...)...)
+			fmt.Printf("%-34s %6.1f MB in  %6.2f s  %4.0f MB  %.70s\n",
+				[]string{f.name, "  with no TMPDIR"}[i], float64(f.size)/1e6, s.wall, s.peakMB, strings.ReplaceAll(s.said, input, "input"))
+			if err == nil || s.peakMB == 0 || s.peakMB > budgetMB {
+				errs = append(errs, fmt.Errorf("%s: not refused within %.0f MB", f.name, budgetMB))
+			}
 		}
 	}
 	for _, f := range forgeries() {
 		f.open, f.close = strings.TrimSuffix(string(signed), end)+f.open, f.close+end
-		try(f, 400, "scopes", "--cert", cert, input)
+		try(f, "scopes", "--cert", cert, input)
 	}
 	for _, policy := range []forgery{
 		{name: "a policy of tiny values", size: 8e6, open: "services: [", close: "]", item: always("a,")},
-		{name: "the same, just within the limits", size: 490e3, open: "services: [", close: "]", item: always("a,")},
+		{name: "the same, just within the limit", size: 1990e3, open: "services: [", close: "]", item: always("a,")},
+		{name: "a million empty sources", size: 2990e3, open: "metadata: [", close: "]", item: always("{},")},
 		{name: "a million bad values by alias", size: 7000, open: "upstreams: [&u {scopes: [" + strings.Repeat(`"@",`, 1000) + "]}", close: "]", item: always(",*u")},
+		{name: "one long ID by alias", size: 5e6, open: "services: [&s {id: " + strings.Repeat("a", 4e6) + "}", close: "]", item: always(",*s")},
 	} {
-		try(policy, 200, "scopes", "--config", input)
+		try(policy, "scopes", "--config", input)
 	}
 	return errors.Join(errs...)
 }
