@@ -4,8 +4,8 @@
 //	defer policy.Close()
 //	login, err := policy.Mapper.Accept(ctx, assertion)
 //
-// docs/policy.md is the reference for the file. All that it can say is also
-// plain Go configuration in packages samlmap, metadata and registration.
+// docs/policy.md is the reference for the file. Each of its keys is also
+// a field of plain Go configuration, in packages samlmap, metadata and registration.
 package config
 
 import (
@@ -26,7 +26,7 @@ import (
 	"github.com/affilmap/affilmap/samlmap"
 )
 
-// Options are what a file cannot say. Every field is optional.
+// Options are the settings that a policy file cannot hold. Every field is optional.
 type Options struct {
 	Now         func() time.Time                      // default: time.Now
 	Client      *http.Client                          // for metadata; default: http.DefaultClient
@@ -72,13 +72,10 @@ func Load(path string, opts Options) (*Policy, error) {
 		return nil, fmt.Errorf("%s: %w", path, err)
 	}
 
-	d := decoder{lines: map[string]int{}}
+	d := decoder{lines: map[string]int{}, dir: dir, opts: opts}
 	cfg, details, sources := d.policy(root)
 	if d.values > maxValues {
 		return nil, fmt.Errorf("%s: %w", path, errTooManyValues)
-	}
-	for i := 0; i < len(sources) && !d.givenUp(); i++ {
-		sources[i].prepare(&d, dir, opts)
 	}
 	// Checked before any source starts, so that a bad policy fetches nothing.
 	d.adopt("registration.", details.Validate())

@@ -74,7 +74,9 @@ func sourceKeys(d *decoder, s *source) reader {
 	})
 	return func(n node) {
 		s.path = n.path
-		read(n)
+		if read(n); d.values <= maxValues {
+			s.prepare(d) // now, so that a million faulty sources end at the limit on mistakes
+		}
 	}
 }
 

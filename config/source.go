@@ -22,7 +22,8 @@ type source struct {
 }
 
 // prepare reads the certificates and records the source's mistakes.
-func (s *source) prepare(d *decoder, dir string, opts Options) {
+func (s *source) prepare(d *decoder) {
+	dir, opts := d.dir, d.opts
 	s.Now, s.Client, s.Logger, s.ReadOnly = opts.Now, opts.Client, opts.Logger, opts.ReadOnly
 	s.File, s.CacheDir = resolve(dir, s.File), resolve(dir, s.CacheDir)
 	for i, name := range s.certs {

@@ -29,6 +29,9 @@ type decoder struct {
 	mistakes []mistake
 	values   int
 	inAlias  bool
+
+	dir  string // of the file
+	opts Options
 }
 
 // A reader stores one value, or records why it cannot.

@@ -85,14 +85,15 @@ func TestPolicyExampleLoads(t *testing.T) {
 func TestEveryKeyAndCodeIsListed(t *testing.T) {
 	for _, tt := range []struct{ page, source, pattern string }{
 		{"policy", `^config/keys\.go`, `"(\w+)": `},
-		{"policy", `^(samlmap/decision|freshness/derive)\.go`, `Reason = "(.*?)"`},
+		{"policy", `^(samlmap/internal/decision/decision|freshness/derive)\.go`, `Reason = "(.*?)"`},
 		{"command", `^metadata/(lint|scopelint|warnings|internal/descriptor/\w+)\.go`, `(?:f\.warn|f\.error|f\.add|report)\("(.*?)"`},
-		{"integration", `^samlmap/sso/error\.go`, `Outcome = "(.*?)"`},
-		{"command", `conformance/(conformance|judge)\.go`, `(?:Must|Should|Advice|level), "(.*?)"`},
+		{"runproxy", `^examples/runproxy/main\.go`, `flag\.\w+\((?:&[\w.]+, )?"(.*?)"`},
+		{"logins", `^samlmap/sso/error\.go`, `Outcome = "(.*?)"`},
+		{"command", `conformance/(conformance|judge|identifier)\.go`, `(?:Must|Should|Advice|level), "(.*?)"`},
 	} {
 		page := text(t, "docs/"+tt.page+".md")
 		for _, name := range matches(t, tt.pattern, text(t, tt.source)) {
-			if !strings.Contains(page, "`"+name+"`") {
+			if !strings.Contains(page, "`"+name+"`") && !strings.Contains(page, "`-"+name) {
 				t.Errorf("%s.md lacks %s", tt.page, name)
 			}
 		}

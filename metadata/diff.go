@@ -11,8 +11,8 @@ import (
 	"github.com/affilmap/affilmap/metadata/internal/scan"
 )
 
-// A ChangeKind is "added" or "removed" for a whole entity, and else one of them
-// after "scope-", "key-", "endpoint-" or "tag-".
+// A ChangeKind is "added" or "removed" for a whole entity. For a part of one it
+// has the prefix "scope-", "key-", "endpoint-" or "tag-", as in "key-added".
 type ChangeKind string
 
 // A Change is one difference between two documents.
@@ -22,7 +22,7 @@ type Change struct {
 	Value    string     `json:"value"` // empty for a whole entity
 }
 
-// Diff returns what changed from one document to another, whatever has expired.
+// Diff returns what changed from one document to another, and ignores expiry.
 // Changes to scopes and keys come first, since they change who can assert what.
 func Diff(from, to *Document) []Change {
 	var d differ

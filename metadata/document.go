@@ -82,7 +82,8 @@ func (d *Document) counting(yield func(*record) bool) {
 	}
 }
 
-// Entities is what the function [Entities] calls. It keeps the document's order.
+// Entities yields the entities that are valid now, in the document's order. all is
+// false if the document has expired.
 func (d *Document) Entities() (entities iter.Seq[Entity], all bool) {
 	_, err := d.check()
 	return func(yield func(Entity) bool) {

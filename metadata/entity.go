@@ -99,10 +99,10 @@ func (e Entity) DisplayNames() (names []saml.LocalizedName) {
 // Categories returns its entity categories, with those of its groups, sorted.
 func (e Entity) Categories() []string { return e.tags(scan.Category) }
 
-// Supports is [Entity.Categories] for the categories that it supports.
+// Supports returns the entity categories that it supports, with its groups', sorted.
 func (e Entity) Supports() []string { return e.tags(scan.Supports) }
 
-// Certifications is [Entity.Categories] for its assurance certifications.
+// Certifications returns its assurance certifications, with its groups', sorted.
 func (e Entity) Certifications() []string { return e.tags(scan.Certification) }
 
 func (e Entity) tags(kind scan.TagKind) (values []string) {

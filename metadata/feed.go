@@ -14,7 +14,7 @@ import (
 	"github.com/affilmap/affilmap/metadata/internal/fetch"
 )
 
-// A FeedConfig needs a URL or a File, and what [Options] need.
+// A FeedConfig needs either a URL or a File, and either Certs or InsecureUnsigned.
 type FeedConfig struct {
 	URL  string
 	File string
@@ -131,7 +131,7 @@ func (f *Feed) Lookup(ctx context.Context, entityID string) (Entity, error) {
 	return e, err
 }
 
-// Entities is what the function [Entities] calls. It does not wait for the first load.
+// Entities is [Document.Entities] for the current copy. It does not wait for the first load.
 func (f *Feed) Entities() (entities iter.Seq[Entity], all bool) {
 	doc, _ := f.valid()
 	return doc.Entities()

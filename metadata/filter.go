@@ -11,8 +11,8 @@ import (
 	"github.com/affilmap/affilmap/internal/field"
 )
 
-// Filter returns src without some of its entities' roles. A role stays if no
-// matcher of exclude holds and, unless include is nil, one of include does. An
+// Filter returns src without some of its entities' roles. Each role is judged
+// apart: exclude wins, and if include is not nil, one of its entries must match. An
 // entity with no role left is unknown, with an error that names the rule.
 func Filter(src Source, include, exclude []Matcher) (Source, error) {
 	var errs field.Errors

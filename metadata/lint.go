@@ -12,12 +12,12 @@ import (
 	"github.com/affilmap/affilmap/metadata/internal/scan"
 )
 
-// Lint returns the [Document.Warnings] and all else that a federation should
-// mend, entity by entity.
+// Lint returns the [Document.Warnings] and every other fault that a federation
+// should fix, entity by entity.
 func (d *Document) Lint() []Finding { return Lint(d) }
 
-// Lint is [Document.Lint] for all that a source holds now, or for the given
-// entities alone. It passes over filtered entities and MDQ services.
+// Lint is [Document.Lint] for every entity in a source, or for the given ones
+// alone. It skips what a [Filter] leaves out, and MDQ services.
 func Lint(src Source, entityIDs ...string) []Finding {
 	wanted := func(id string) bool { return len(entityIDs) == 0 || slices.Contains(entityIDs, id) }
 	return append(lintSource(src, wanted, func(e Entity) (Entity, bool) { return e, true }), sharedScopes(src, wanted)...)

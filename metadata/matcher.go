@@ -10,8 +10,8 @@ import (
 	"github.com/affilmap/affilmap/metadata/internal/scan"
 )
 
-// A Matcher picks entities. It holds if each field that is set does. Values are
-// trimmed, then compared exactly. The zero Matcher is a mistake, and never holds.
+// A Matcher picks entities. Every field that is set must match. Values are
+// trimmed, then compared exactly. The zero Matcher is a mistake, and matches nothing.
 type Matcher struct {
 	EntityID              string
 	RegistrationAuthority string
@@ -46,7 +46,7 @@ func (m Matcher) Validate() error {
 	return errs.Err()
 }
 
-// Matches reports whether the matcher holds for an entity in a role.
+// Matches reports whether an entity matches when it acts in a role.
 func (m Matcher) Matches(e Entity, role Role) bool {
 	return m != Matcher{} && m.mayMatch(e.ID, role) && is(m.RegistrationAuthority, e.RegistrationAuthority) &&
 		e.tagged(scan.Category, m.Category) && e.tagged(scan.Supports, m.Supports) && e.tagged(scan.Certification, m.Certification)

@@ -17,15 +17,15 @@ import (
 
 const maxEntityID = 1024 // saml-metadata §2.2.1
 
-// An MDQConfig needs a URL, and what [Options] need.
+// An MDQConfig needs a URL, and either Certs or InsecureUnsigned.
 type MDQConfig struct {
 	// URL is the service's base URL. An "entities/" at its end is ignored.
 	URL string
 	// SHA1IDs asks for {sha1}HEX instead of the escaped entityID, which some
 	// servers cannot take.
 	SHA1IDs bool
-	// CacheSize is how many entities are remembered, and how many misses
-	// beside them. Default: 4,096.
+	// CacheSize is how many entities are remembered, and also how many unknown
+	// entityIDs. Default: 4,096.
 	CacheSize int
 	Options
 	FetchOptions

@@ -24,8 +24,8 @@ type FetchOptions struct {
 	// Refresh is the longest that a copy is used before asking again; a shorter
 	// cacheDuration wins. Default: 1 hour.
 	Refresh time.Duration
-	// Timeout is how long the server may stay silent. A feed's whole download
-	// may take 40 times that, and an MDQ answer just that. Default: 15 seconds.
+	// Timeout is how long the server may stay silent. It also limits a whole MDQ
+	// query; a feed's whole download may take 40 times as long. Default: 15 seconds.
 	Timeout time.Duration
 	// MaxValidity is how far ahead a remote document's validUntil may lie. It
 	// bounds the replay of an old, signed copy, and how long a file without

@@ -42,9 +42,10 @@ type lister interface {
 	Entities() (entities iter.Seq[Entity], all bool)
 }
 
-// Entities yields the entities of src that are valid now. all is false if it has
-// others that it cannot list, or no valid copy. It calls the source's method of
-// the same name and results, which all of this package's have but [MDQ].
+// Entities yields the entities of src that are valid now. all is false if the
+// list is incomplete: the source has no valid copy, or it cannot list its entities,
+// like an [MDQ] service. To be listed, a Source of your own needs a method like
+// [Document.Entities].
 func Entities(src Source) (entities iter.Seq[Entity], all bool) {
 	if src, ok := src.(lister); ok {
 		return src.Entities()

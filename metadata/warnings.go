@@ -23,19 +23,19 @@ const (
 // A FindingCode names a kind of [Finding]. docs/command.md lists them.
 type FindingCode string
 
-// A Finding is a fault in metadata, with its mend.
+// A Finding is a fault in metadata, with a suggested fix.
 type Finding struct {
 	EntityID string      `json:"entity_id"` // empty if it is about a group
 	Severity Severity    `json:"severity"`
 	Code     FindingCode `json:"code"`
 	Problem  string      `json:"problem"`
-	Mend     string      `json:"mend"`
+	Mend     string      `json:"mend"` // the suggested fix
 }
 
 func (f Finding) String() string { return fmt.Sprintf("%.200q: %s", f.EntityID, f.Problem) }
 
 // Warnings returns the entities, scopes and parts of descriptors that lookups
-// pass over or mend, and why. They cost the rest of the document nothing.
+// skip or repair, and why. The rest of the document is not affected.
 func (d *Document) Warnings() []Finding {
 	if !d.made() {
 		return nil

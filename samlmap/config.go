@@ -156,12 +156,12 @@ func New(cfg Config) (*Mapper, error) {
 		errs.Add("community.scopes", errors.New("give at least one scope, such as community.example"))
 	}
 	errs.Add("community.freshness", field.CheckText(cfg.Community.Freshness))
-	for i, u := range cfg.Upstreams {
-		m.addUpstream(&errs, field.Item("upstreams", i), u)
+	for i := 0; i < len(cfg.Upstreams) && len(errs) < field.Most; i++ {
+		m.addUpstream(&errs, field.Item("upstreams", i), cfg.Upstreams[i])
 	}
 	errs.Add("release", cfg.Release.check())
-	for i, s := range cfg.Services {
-		m.addService(&errs, field.Item("services", i), s)
+	for i := 0; i < len(cfg.Services) && len(errs) < field.Most; i++ {
+		m.addService(&errs, field.Item("services", i), cfg.Services[i])
 	}
 	if len(errs) > 0 {
 		return nil, errs

@@ -27,14 +27,14 @@ func newEntities() *cobra.Command {
 	var q entities
 	cmd := &cobra.Command{
 		Use:   "entities (--cert FILE... METADATA | --insecure-unsigned METADATA | --config POLICY)",
-		Short: "Find entities by scope, role or tag, or show one whole",
+		Short: "Find entities by scope, role or tag, or show one in detail",
 		Example: `  affilmap entities --cert signer.pem --scope example.org federation.xml
   affilmap entities --config policy.yaml --role idp --certification https://refeds.org/sirtfi
   affilmap entities --config policy.yaml --id https://idp.example.org/idp`,
 		PreRunE: func(*cobra.Command, []string) error { return q.checkFlags() },
 	}
 	flags := cmd.Flags()
-	flags.StringVar(&q.id, "id", "", "show the entity with this `ID` whole")
+	flags.StringVar(&q.id, "id", "", "show the entity with this `ID` in detail")
 	flags.StringVar(&q.scope, "scope", "", "the IdPs that may assert this `DOMAIN`")
 	flags.StringVar((*string)(&q.match.Role), "role", "", "those with this `ROLE`: idp or sp")
 	flags.StringVar(&q.match.Category, "category", "", "those in the entity category with this `URI`")

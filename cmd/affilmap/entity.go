@@ -56,7 +56,7 @@ func printEntity(out io.Writer, e metadata.Entity, findings []metadata.Finding) 
 	}
 	f = nil
 	for _, found := range findings {
-		f.add(fmt.Sprintf("%s %s", found.Severity, found.Code), found.Problem+"; mend: "+found.Mend)
+		f.add(fmt.Sprintf("%s %s", found.Severity, found.Code), found.Problem+"; fix: "+found.Mend)
 	}
 	section(out, "Findings", f)
 	return err

@@ -14,8 +14,8 @@ import (
 func newLint() *cobra.Command {
 	return metadataCommand(&cobra.Command{
 		Use:   "lint (--cert FILE... METADATA | --insecure-unsigned METADATA | --config POLICY)",
-		Short: "Report faults in a federation's scopes, keys and endpoints, each with its mend",
-		Long:  "Report faults in a federation's scopes, keys and endpoints, each with its mend.\nOnly errors give exit status 1.",
+		Short: "Report faults in a federation's scopes, keys and endpoints, each with a suggested fix",
+		Long:  "Report faults in a federation's scopes, keys and endpoints, each with a suggested fix.\nOnly errors give exit status 1.",
 		Example: `  affilmap lint --cert signer.pem federation.xml
   affilmap lint --insecure-unsigned --json my-idp.xml`,
 	}, printLint)
@@ -69,7 +69,7 @@ func printFindings(out io.Writer, findings []metadata.Finding) {
 			show.Line(out, "%s", name)
 		}
 		show.Line(out, "  %s %s: %s", f.Severity, f.Code, f.Problem)
-		show.Line(out, "    mend: %s", f.Mend)
+		show.Line(out, "    fix: %s", f.Mend)
 	}
 	for _, group := range groups {
 		printGroup(out, group)
@@ -90,5 +90,5 @@ func printGroup(out io.Writer, group []metadata.Finding) {
 	if more := len(group) - len(shown); more > 0 {
 		show.Line(out, "  and %d more, which --json lists", more)
 	}
-	show.Line(out, "    mend: %s", first.Mend)
+	show.Line(out, "    fix: %s", first.Mend)
 }

@@ -106,6 +106,7 @@ func refusals(ctx context.Context, affilmap string) error {
 		{name: "a policy of tiny values", size: 8e6, open: "services: [", close: "]", item: always("a,")},
 		{name: "the same, just within the limit", size: 1990e3, open: "services: [", close: "]", item: always("a,")},
 		{name: "a million empty sources", size: 2990e3, open: "metadata: [", close: "]", item: always("{},")},
+		{name: "a million empty services", size: 2990e3, open: "services: [", close: "]", item: always("{},")},
 		{name: "a million bad values by alias", size: 7000, open: "upstreams: [&u {scopes: [" + strings.Repeat(`"@",`, 1000) + "]}", close: "]", item: always(",*u")},
 		{name: "one long ID by alias", size: 5e6, open: "services: [&s {id: " + strings.Repeat("a", 4e6) + "}", close: "]", item: always(",*s")},
 	} {

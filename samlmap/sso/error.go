@@ -26,7 +26,7 @@ const (
 	OutcomeNoCookie      Outcome = "no-cookie"      // the cookie of the login in progress is missing, changed or expired
 	OutcomeUnknownIdP    Outcome = "unknown-idp"    // the chosen IdP is unknown, or cannot be used
 	OutcomeBadResponse   Outcome = "bad-response"   // the IdP's response was refused
-	OutcomeUnavailable   Outcome = "unavailable"    // the metadata or a database cannot be had
+	OutcomeUnavailable   Outcome = "unavailable"    // the metadata or a database is unavailable
 	OutcomeInternalError Outcome = "internal-error" // anything else
 )
 
@@ -64,7 +64,7 @@ func (e *Error) Unwrap() error {
 // ServeHTTP writes the page.
 func (e *Error) ServeHTTP(w http.ResponseWriter, _ *http.Request) {
 	shown := e.withDefaults()
-	page.Notice(w, shown.Status, "You could not be let in", shown.Advice)
+	page.Notice(w, shown.Status, "You could not be logged in", shown.Advice)
 }
 
 func (e *Error) withDefaults() *Error {

@@ -35,9 +35,10 @@ type Proxy struct {
 	Sessions *Sessions
 	Services *Services
 
-	site   *site
-	pauses pauses
-	warn   func() // of settings that have no effect; it runs once
+	site *site
+	// Pointers, since a released Proxy is comparable.
+	pauses *pauses
+	warned *sync.Once // of settings that have no effect
 }
 
 // New returns a proxy, or all the mistakes in opts.
@@ -52,7 +53,7 @@ func New(opts Options) (_ *Proxy, err error) {
 	if p.Services, err = NewServices(opts); err != nil {
 		return nil, err
 	}
-	p.site, p.pauses.site, p.warn = p.Home.site, p.Home.site, sync.OnceFunc(p.warnOfUnusedFields)
+	p.site, p.pauses, p.warned = p.Home.site, &pauses{site: p.Home.site}, new(sync.Once)
 	if p.pauses.sealer, err = newSealer[pause](p.site, "pause"); err != nil {
 		return nil, err
 	}
@@ -70,7 +71,7 @@ func (p *Proxy) ServeHTTP(w http.ResponseWriter, r *http.Request) {
 		failure(OutcomeInternalError, errNotMade).ServeHTTP(w, r)
 		return
 	}
-	p.warn()
+	p.warned.Do(p.warnOfUnusedFields)
 	path, ours := strings.CutPrefix(r.URL.Path, p.site.base.Path)
 	if !ours {
 		path = ""

@@ -170,7 +170,7 @@ func (f *Federation) Lookup(ctx context.Context, entityID string) (metadata.Enti
 	return signed.doc.Lookup(ctx, entityID)
 }
 
-// Entities is what metadata.Entities calls.
+// Entities lists the federation, for metadata.Entities.
 func (f *Federation) Entities() (entities iter.Seq[metadata.Entity], all bool) {
 	signed, err := f.aggregate()
 	if err != nil {

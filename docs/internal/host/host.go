@@ -37,3 +37,10 @@ func Accept(ctx context.Context, policy *config.Policy, assertion *saml.Assertio
 	identity, err := policy.Mapper.Identify(ctx, assertion)
 	return login, identity, err
 }
+
+// AddClaims puts the three claims into an ID token or a UserInfo response.
+func AddClaims(ctx context.Context, token map[string]any, mapper *samlmap.Mapper, login samlmap.Login, membership samlmap.Membership, client samlmap.Service) {
+	for name, values := range mapper.Release(ctx, login, membership, client).Claims() {
+		token[name] = values
+	}
+}

@@ -112,7 +112,7 @@ func (o *Options) askedWait(resp *http.Response) (wait time.Duration) {
 	}
 	asked := resp.Header.Get("Retry-After")
 	if seconds, err := strconv.ParseUint(asked, 10, 32); err == nil || errors.Is(err, strconv.ErrRange) {
-		wait = time.Duration(seconds) * time.Second //nolint:gosec // it has 32 bits
+		wait = time.Duration(seconds) * time.Second
 	} else if at, err := http.ParseTime(asked); err == nil {
 		wait = at.Sub(o.Now())
 	}

@@ -7,7 +7,6 @@
 package xmlsig
 
 import (
-	"bufio"
 	"bytes"
 	"crypto"
 	"errors"
@@ -39,27 +38,23 @@ func Walk(r *xmlstream.Reader, trust Trust, visit Visitor) error {
 	if err != nil {
 		return err
 	}
-	digest := ref.hash.New()
-	buffered := bufio.NewWriterSize(digest, 32<<10)
+	digest := digester{hash: ref.hash.New()}
 	err = walk(r, head, ref.method, func(t *xmlstream.Token, canonical []byte) error {
 		if t.Depth == 2 && isSignature(t) {
 			return errors.New("the root element has more than one signature")
 		}
 		if t.Depth > 0 || ref.wholeDocument {
-			_, _ = buffered.Write(canonical) // a hash never fails
+			digest.write(canonical)
 		}
 		if t.Depth == 0 {
 			return nil
 		}
 		return visit(t, canonical)
 	})
-	if err != nil {
-		return err
-	}
-	if buffered.Flush() != nil || !bytes.Equal(digest.Sum(nil), ref.digest) {
+	if sum := digest.sum(); err == nil && !bytes.Equal(sum, ref.digest) {
 		return errors.New("the digest does not match the signature: the document was changed after it was signed")
 	}
-	return nil
+	return err
 }
 
 // WalkUnsigned visits the document and verifies nothing.

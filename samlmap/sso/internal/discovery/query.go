@@ -60,11 +60,17 @@ func (q query) match(idp metadata.Entity) rank {
 	for scope := range idp.Scopes.All() {
 		texts = append(texts, scope.Value)
 	}
-	all := strings.ToLower(strings.Join(texts, " "))
-	if !isASCII(all) {
-		all = fold(all) + " " + fold(digraphs.Replace(all))
+	joined := strings.Join(texts, " ")
+	all, other := fold(joined), ""
+	lacks := func(word string) bool {
+		if strings.Contains(all, word) {
+			return false
+		} else if other == "" && (strings.Contains(word, "e") || strings.Contains(word, "aa")) && !isASCII(joined) {
+			other = fold(digraphs.Replace(strings.ToLower(joined)))
+		}
+		return !strings.Contains(other, word)
 	}
-	if slices.ContainsFunc(q.words, func(word string) bool { return !strings.Contains(all, word) }) {
+	if slices.ContainsFunc(q.words, lacks) {
 		return noMatch
 	}
 	return byWords
@@ -76,8 +82,9 @@ func isASCII(text string) bool {
 
 var (
 	// plainLetters spells the letters that Unicode does not split into a letter and an accent.
-	plainLetters = strings.NewReplacer("ø", "o", "ß", "ss", "æ", "ae", "œ", "oe", "đ", "d", "ð", "d", "ł", "l",
-		"þ", "th", "ı", "i", "ħ", "h", "ŧ", "t", "ŋ", "n", "ə", "e", "ς", "σ", "’", "'")
+	plainLetters = map[rune]string{
+		'ø': "o", 'ß': "ss", 'æ': "ae", 'œ': "oe", 'đ': "d", 'ð': "d", 'ł': "l", 'þ': "th", 'ı': "i", 'ħ': "h", 'ŧ': "t", 'ŋ': "n", 'ə': "e", 'ς': "σ", '’': "'",
+	}
 	// digraphs is the other way in which people type these letters, as in "muenchen".
 	digraphs = strings.NewReplacer("ä", "ae", "ö", "oe", "ü", "ue", "ø", "oe", "å", "aa")
 )
@@ -87,10 +94,27 @@ func fold(text string) string {
 	if isASCII(text) {
 		return strings.ToLower(text)
 	}
-	return plainLetters.Replace(strings.Map(func(r rune) rune {
-		if unicode.Is(unicode.Mn, r) {
-			return -1
+	folded := make([]byte, 0, len(text))
+	add := func(r rune) {
+		if r = unicode.ToLower(r); r < utf8.RuneSelf {
+			folded = utf8.AppendRune(folded, r)
+		} else if plain, ok := plainLetters[r]; ok {
+			folded = append(folded, plain...)
+		} else if !unicode.Is(unicode.Mn, r) {
+			folded = utf8.AppendRune(folded, r)
 		}
-		return unicode.ToLower(r)
-	}, norm.NFKD.String(text)))
+	}
+	for i, r := range text {
+		var parts []byte
+		if r >= utf8.RuneSelf {
+			parts = norm.NFKD.PropertiesString(text[i:]).Decomposition()
+		}
+		if parts == nil {
+			add(r)
+		}
+		for _, part := range string(parts) {
+			add(part)
+		}
+	}
+	return string(folded)
 }
