@@ -1,7 +1,6 @@
 package main
 
 import (
-	"bytes"
 	"cmp"
 	"crypto/rsa"
 	"encoding/json"
@@ -71,18 +70,14 @@ func readLogin(cmd *cobra.Command, path string, key *rsa.PrivateKey) (decoded lo
 // readLink reads a stored Login, which has the key "v", or else accepts a captured login.
 func readLink(cmd *cobra.Command, path string, key *rsa.PrivateKey, mapper *samlmap.Mapper) (link samlmap.Login, err error) {
 	err = withFile(cmd, path, func(in io.Reader) error {
-		data, err := textfile.ReadAll(in)
+		captured, err := login.Read(in, key)
+		var keys map[string]json.RawMessage
 		if err != nil {
 			return err
+		} else if json.Unmarshal(captured.Claims, &keys) == nil && keys["v"] != nil {
+			return json.Unmarshal(captured.Claims, &link)
 		}
-		var keys map[string]json.RawMessage
-		if text, err := textfile.Decode(data); err == nil && json.Unmarshal(text, &keys) == nil && keys["v"] != nil {
-			return json.Unmarshal(text, &link)
-		}
-		captured, err := login.Read(bytes.NewReader(data), key)
-		if err == nil {
-			link, _, err = accept(cmd.Context(), mapper, captured)
-		}
+		link, _, err = accept(cmd.Context(), mapper, captured)
 		return err
 	})
 	return link, err

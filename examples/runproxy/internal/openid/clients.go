@@ -33,6 +33,8 @@ func ParseClients(text []byte) (Clients, error) {
 			return fmt.Errorf("the id %.100q is here twice", c.id)
 		} else if c.id == "" || c.secret == "" || len(c.redirectURIs) == 0 {
 			return errors.New("a client needs an id, a secret and redirect_uris")
+		} else if c.id != strings.TrimSpace(c.id) || c.secret != strings.TrimSpace(c.secret) {
+			return errors.New("the id or the secret has white space around it")
 		} else if i := slices.IndexFunc(c.redirectURIs, unfit); i >= 0 {
 			return fmt.Errorf("the redirect URI %.200q must be an http or https URL without a fragment", c.redirectURIs[i])
 		}

@@ -37,7 +37,7 @@ func (srv *Server) load() (_ *generation, err error) {
 		return nil, err
 	}
 	if s.TLSCert != "" || s.TLSKey != "" {
-		if g.tlsCert, err = tls.LoadX509KeyPair(s.TLSCert, s.TLSKey); err != nil {
+		if g.tlsCert, err = readPair(s.TLSCert, s.TLSKey); err != nil {
 			return nil, fmt.Errorf("-tls-cert and -tls-key: %w", err)
 		}
 	}

@@ -14,18 +14,37 @@ import (
 	"os"
 
 	"github.com/affilmap/affilmap/examples/runproxy/internal/store"
+	"github.com/affilmap/affilmap/examples/runproxy/internal/watched"
 	"github.com/affilmap/affilmap/samlmap/sso"
 )
 
+// readPEM takes any line ends and UTF-16. The text around the blocks may be in any code page.
+func readPEM(path string) ([]byte, error) {
+	data, err := os.ReadFile(path)
+	if text, notUTF8 := watched.Decode(data); notUTF8 == nil {
+		data = text
+	}
+	return data, err
+}
+
+func readPair(certPath, keyPath string) (tls.Certificate, error) {
+	cert, certErr := readPEM(certPath)
+	key, keyErr := readPEM(keyPath)
+	if err := errors.Join(certErr, keyErr); err != nil {
+		return tls.Certificate{}, err
+	}
+	return tls.X509KeyPair(cert, key)
+}
+
 func readKeys(s Settings, opts *sso.Options) error {
-	pair, err := tls.LoadX509KeyPair(s.Cert, s.Key)
+	pair, err := readPair(s.Cert, s.Key)
 	if err != nil {
 		return fmt.Errorf("-cert and -key: %w", err)
 	}
 	opts.Key, _ = pair.PrivateKey.(crypto.Signer) // as every key of crypto/tls is
 	opts.Certificate = pair.Leaf
 	for _, path := range s.OtherKeys {
-		text, err := os.ReadFile(path)
+		text, err := readPEM(path)
 		if err == nil && len(bytes.TrimSpace(text)) == 0 { // so that a reload can take each step of a rollover
 			continue
 		} else if err == nil {

@@ -168,7 +168,7 @@ func TestOtherKeysArePublishedForBothProtocols(t *testing.T) {
 	model := &x509.Certificate{SerialNumber: big.NewInt(1)}
 	model.Raw, err = x509.CreateCertificate(rand.Reader, model, model, key.Public(), key)
 	require.NoError(t, err)
-	r.write("other.pem", pairPEM(t, key, model))
+	r.write("other.pem", "\ufeff"+strings.ReplaceAll(pairPEM(t, key, model), "\n", "\r"))
 	r.srv.Reload(t.Context())
 	assert.Equal(t, [2]int{2, 2}, count())
 	assert.NotContains(t, r.call("/keys", nil, "").text, `"d"`, "the private part")

@@ -49,7 +49,7 @@ func (f *File[T]) Get() (value T, err error) {
 			return value, err
 		}
 		f.seen, f.value = info, value
-		if data, f.err = decode(data); f.err == nil {
+		if data, f.err = Decode(data); f.err == nil {
 			f.value, f.err = f.parse(data)
 		}
 	}
@@ -69,8 +69,8 @@ func (f *File[T]) changed(info os.FileInfo) bool {
 	return f.readAt.Before(settled) && time.Now().After(settled)
 }
 
-// decode returns UTF-8 with LF line ends. It takes UTF-16 too, and guesses at no code page.
-func decode(data []byte) ([]byte, error) {
+// Decode returns UTF-8 with LF line ends. It takes UTF-16 too, and guesses at no code page.
+func Decode(data []byte) ([]byte, error) {
 	unmarked := encoding.Nop
 	if len(data) >= 2 && data[0] != 0 && data[1] == 0 {
 		unmarked = unicode.UTF16(unicode.LittleEndian, unicode.IgnoreBOM)
