@@ -28,6 +28,7 @@ type decoder struct {
 	lines    map[string]int // by path
 	mistakes []mistake
 	values   int
+	empties  int // items that are {}
 	inAlias  bool
 
 	dir  string // of the file
@@ -44,7 +45,8 @@ func (d *decoder) visit(read reader, value *yaml.Node, path string, line int) {
 	if d.givenUp() {
 		return
 	}
-	if !d.inAlias { // what an alias repeats has the alias's line, or each repeat would cost memory
+	// To save memory, what an alias repeats has the alias's line, and a parent's line is not stored again.
+	if !d.inAlias && line != d.line(parent(path)) {
 		d.lines[path] = line
 	}
 	defer func(was bool) { d.inAlias = was }(d.inAlias)
@@ -69,6 +71,12 @@ func (d *decoder) mapping(known keys) reader {
 		if n.Kind != yaml.MappingNode {
 			d.fail(n, "want keys with values; the keys are %s", strings.Join(names, ", "))
 			return
+		}
+		// Each is a mistake that a later check names better, but a million must not get that far.
+		if isItem && len(n.Content) == 0 {
+			if d.empties++; d.empties > field.Most {
+				d.fail(n, "is empty")
+			}
 		}
 		seen := map[string]int{}
 		for pair := range slices.Chunk(n.Content, 2) {
@@ -107,7 +115,7 @@ func list[T any](d *decoder, into *[]T, item func(*decoder, *T) reader) reader {
 		case n.Kind != yaml.SequenceNode:
 			d.fail(n, `want a list: write [a, b], or start each item with "- "`)
 		default:
-			*into = []T{} // and no more, as long as it may be a million mistakes
+			*into = make([]T, 0, len(n.Content)) // only what is read is used, and it may be a million mistakes
 			for i := 0; i < len(n.Content) && !d.givenUp(); i++ {
 				*into = append(*into, *new(T))
 				d.visit(item(d, &(*into)[i]), n.Content[i], field.Item(n.path, i), n.Content[i].Line)

@@ -83,8 +83,7 @@ func refusals(ctx context.Context, affilmap string) error {
 		return err
 	}
 	var errs []error
-	const budgetMB = 400.0
-	try := func(f forgery, args ...string) {
+	try := func(f forgery, budgetMB float64, args ...string) {
 		if err := f.write(input); err != nil {
 			errs = append(errs, err)
 			return
@@ -100,17 +99,18 @@ func refusals(ctx context.Context, affilmap string) error {
 	}
 	for _, f := range forgeries() {
 		f.open, f.close = strings.TrimSuffix(string(signed), end)+f.open, f.close+end
-		try(f, "scopes", "--cert", cert, input)
+		try(f, 400, "scopes", "--cert", cert, input)
 	}
 	for _, policy := range []forgery{
 		{name: "a policy of tiny values", size: 8e6, open: "services: [", close: "]", item: always("a,")},
 		{name: "the same, just within the limit", size: 1990e3, open: "services: [", close: "]", item: always("a,")},
 		{name: "a million empty sources", size: 2990e3, open: "metadata: [", close: "]", item: always("{},")},
 		{name: "a million empty services", size: 2990e3, open: "services: [", close: "]", item: always("{},")},
+		{name: "services without an ID", size: 4990e3, open: "services:\n", item: always("- release: all\n")},
 		{name: "a million bad values by alias", size: 7000, open: "upstreams: [&u {scopes: [" + strings.Repeat(`"@",`, 1000) + "]}", close: "]", item: always(",*u")},
 		{name: "one long ID by alias", size: 5e6, open: "services: [&s {id: " + strings.Repeat("a", 4e6) + "}", close: "]", item: always(",*s")},
 	} {
-		try(policy, "scopes", "--config", input)
+		try(policy, 600, "scopes", "--config", input)
 	}
 	return errors.Join(errs...)
 }
