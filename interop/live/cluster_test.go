@@ -1,7 +1,9 @@
 package live
 
 import (
+	"bytes"
 	"fmt"
+	"io"
 	"net/http"
 	"net/http/httputil"
 	"net/url"
@@ -20,8 +22,6 @@ type cluster struct {
 	replicas []*proxy
 	// only, if it is set, gets every request.
 	only atomic.Pointer[proxy]
-	// lost counts the requests that have hit a dead replica.
-	lost atomic.Int64
 }
 
 // newCluster gives each replica the same files, which prepare may change.
@@ -51,8 +51,13 @@ func newCluster(n *network, fed *ssotest.Federation, replicas int, prepare func(
 			r.SetURL(&url.URL{Scheme: "http", Host: to.listen})
 			r.Out.Host = r.In.Host
 		},
+		ModifyResponse: func(resp *http.Response) error { // a replica may die in the middle of an answer
+			defer resp.Body.Close()
+			body, err := io.ReadAll(resp.Body)
+			resp.Body = io.NopCloser(bytes.NewReader(body))
+			return err
+		},
 		ErrorHandler: func(w http.ResponseWriter, _ *http.Request, err error) {
-			c.lost.Add(1)
 			http.Error(w, fmt.Sprint(deadReplica, ": ", err), http.StatusBadGateway)
 		},
 	}))
