@@ -78,6 +78,9 @@ func (c chain) Entities() (iter.Seq[Entity], bool) {
 					return
 				}
 			}
+			if i == len(c)-1 { // the last source stops no other
+				return
+			}
 			if fails, remote := trouble(c[i]); fails && !remote {
 				troubled = append(troubled, c[i])
 			}

@@ -54,7 +54,7 @@ func read(r io.Reader, opts *Options, shared caches) (*Document, error) {
 		var err error
 		if start, err = file.Seek(0, io.SeekCurrent); err != nil { // a pipe
 			canRepeat = false
-		} else if err := content.Measure(file, opts.MaxSize); err != nil {
+		} else if err := content.Measure(file, start, opts.MaxSize); err != nil {
 			return nil, err
 		}
 	}

@@ -31,12 +31,8 @@ func Inflate(r io.Reader, limit int64) (content io.Reader, gzipped bool, err err
 }
 
 // Measure refuses an oversized file before it costs the time of parsing up to
-// the limit. It leaves the file where it was.
-func Measure(file io.ReadSeeker, limit int64) error {
-	start, err := file.Seek(0, io.SeekCurrent)
-	if err != nil {
-		return err
-	}
+// the limit. The file is at start, and Measure leaves it there.
+func Measure(file io.ReadSeeker, start, limit int64) error {
 	content, gzipped, err := Inflate(file, limit)
 	if err != nil {
 		return err
