@@ -19,6 +19,7 @@ import (
 	"github.com/crewjam/saml"
 	"github.com/crewjam/saml/samlsp"
 	"github.com/stretchr/testify/require"
+	"golang.org/x/sys/unix"
 
 	"github.com/affilmap/affilmap/freshness"
 	"github.com/affilmap/affilmap/internal/need"
@@ -117,27 +118,46 @@ func (c contender) login(ctx context.Context) error {
 	return nil
 }
 
-// A load is some work, and the process that does it.
-type load struct {
-	pid  int
-	work func(context.Context) error
+// threadTime is what the calling thread has used.
+func threadTime(tb testing.TB) time.Duration {
+	tb.Helper()
+	var used unix.Timespec
+	require.NoError(tb, unix.ClockGettime(unix.CLOCK_THREAD_CPUTIME_ID, &used))
+	return time.Duration(used.Nano())
 }
 
-// cost returns the CPU time of one piece of work, from a round of them. They
-// come one at a time, which costs most: each request must wake the process.
-func (l load) cost(b *testing.B) time.Duration {
+// A round is short, so that a busy moment falls alike on the proxies and on the unit.
+const (
+	loginsInRound     = 10
+	signaturesInRound = 80 // which take about as long
+	warmUpRounds      = 10
+)
+
+// runRound logs one user in at a time, which costs most: each request must wake the process.
+func (c contender) runRound(b *testing.B) {
 	b.Helper()
-	const round = 100
-	before := cpuTime(b, l.pid)
-	for range round {
-		require.NoError(b, l.work(b.Context()))
+	for range loginsInRound {
+		require.NoError(b, c.login(b.Context()))
 	}
-	return (cpuTime(b, l.pid) - before) / round
+}
+
+// timeSignature returns the mean CPU time of a private-key operation, in one round.
+func timeSignature(b *testing.B, key crypto.Signer) time.Duration {
+	b.Helper()
+	runtime.GC() // or the operation would pay for the browsers' garbage
+	runtime.LockOSThread()
+	defer runtime.UnlockOSThread()
+	before := threadTime(b)
+	for range signaturesInRound {
+		_, err := key.Sign(rand.Reader, make([]byte, 32), crypto.SHA256)
+		require.NoError(b, err)
+	}
+	return (threadTime(b) - before) / signaturesInRound
 }
 
 // BenchmarkCost gives the CPU time that a proxy's whole process spends on a first
-// login, and that in RSA-2048 private-key operations. The proxies and the operation
-// take turns, so that a busy moment does not fall on one of them.
+// login, and that in RSA-2048 private-key operations. What a proxy does between its
+// rounds counts too.
 func BenchmarkCost(b *testing.B) {
 	for _, services := range []int{1, 1000} { // with little in memory, Go collects garbage more often
 		b.Run(fmt.Sprint("services=", services), func(b *testing.B) { compareCosts(b, services) })
@@ -147,25 +167,30 @@ func BenchmarkCost(b *testing.B) {
 func compareCosts(b *testing.B, services int) {
 	b.Helper()
 	n := newNetwork(b)
-	ours, theirs := n.runproxyContender(services), n.simpleSAMLphpContender(services)
-	loads := map[string]load{"runproxy": {ours.pid, ours.login}, "SimpleSAMLphp": {theirs.pid, theirs.login}, "RSA": {os.Getpid(), func(context.Context) error {
-		_, err := n.tls.Key.Sign(rand.Reader, make([]byte, 32), crypto.SHA256)
-		return err
-	}}}
-	for _, l := range loads {
-		l.cost(b) // to warm up
+	proxies := map[string]contender{
+		"runproxy":      n.runproxyContender(services),
+		"SimpleSAMLphp": n.simpleSAMLphpContender(services),
 	}
-	used := map[string]time.Duration{}
+	before := map[string]time.Duration{}
+	for name, proxy := range proxies {
+		for range warmUpRounds {
+			proxy.runRound(b)
+		}
+		before[name] = cpuTime(b, proxy.pid)
+	}
+	var signatures time.Duration
 	for b.Loop() {
-		for name, l := range loads {
-			runtime.GC() // or the RSA operation would pay for the browsers
-			used[name] += l.cost(b)
+		for _, proxy := range proxies {
+			proxy.runRound(b)
 		}
+		signatures += timeSignature(b, n.tls.Key)
 	}
+	unit := signatures / time.Duration(b.N)
 	b.ReportMetric(0, "ns/op")
-	for name, sum := range used {
-		if b.ReportMetric(sum.Seconds()*1000/float64(b.N), name+"-ms"); name != "RSA" {
-			b.ReportMetric(float64(sum)/float64(used["RSA"]), name+"-RSAs")
-		}
+	b.ReportMetric(unit.Seconds()*1000, "RSA-ms")
+	for name, proxy := range proxies {
+		login := (cpuTime(b, proxy.pid) - before[name]) / time.Duration(b.N*loginsInRound)
+		b.ReportMetric(login.Seconds()*1000, name+"-ms")
+		b.ReportMetric(float64(login)/float64(unit), name+"-RSAs")
 	}
 }
