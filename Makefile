@@ -24,7 +24,11 @@ MUTATE ?= affiliation freshness identifier internal/inbound \
 	samlmap $(wildcard samlmap/internal/*) samlmap/people $(wildcard samlmap/people/internal/*) \
 	samlmap/sso $(wildcard samlmap/sso/internal/*) samlmap/sso/account server/openid
 
-.PHONY: test demo demo-web demo-proxy walk fuzz mutate vet lint api pin pin-check race databases external interop screenshot bench
+.PHONY: test demo demo-web demo-proxy walk fuzz mutate vet lint api pin pin-check race databases external interop screenshot bench profile
+
+# With runproxy's profile, Go would compile every package a second time. pin-check,
+# interop and bench build it as its users do.
+test demo-proxy vet lint api databases: export GOFLAGS := $(shell go env GOFLAGS) -pgo=off
 
 # These need only Go.
 test:
@@ -98,7 +102,7 @@ screenshot:
 	go test -C interop -count=1 -run DemoInChromium . -screenshots ../docs
 
 bench:
-	go test -C interop -run '^$$' -bench Cost -benchtime 10x -count 5 -timeout 30m ./live
+	go test -C interop -run '^$$' -bench Cost -benchtime 100x -count 5 -timeout 30m ./live
 	go test -C server -run '^$$' -bench . -benchtime 300x -count 5 ./internal/server
 	go test -run '^$$' -bench . -count 5 ./samlmap ./samlmap/people ./samlmap/sso ./metadata ./config
 	go build -o bin/ ./cmd/affilmap
@@ -109,3 +113,10 @@ ifneq ($(AGGREGATOR),)
 		bin/bench -aggregate "$$dir/$(ENTITIES).xml" -cert "$$dir/signer.pem"
 endif
 	bin/bench -forged
+
+# Go optimises runproxy by this profile. The last line takes this machine's paths out of it.
+profile:
+	CGO_ENABLED=0 go test -trimpath -c -o bin/sso.test ./samlmap/sso
+	cd samlmap/sso && GOGC=800 ../../bin/sso.test -test.run '^$$' -test.bench Login/first/store -test.benchtime 1m \
+		-test.cpuprofile ../../bin/sso.pprof
+	cd bin && go tool pprof -proto -symbolize=none -output ../server/cmd/runproxy/default.pgo sso.test sso.pprof
