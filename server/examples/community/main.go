@@ -7,6 +7,7 @@
 package main
 
 import (
+	"bytes"
 	"context"
 	"crypto"
 	"crypto/tls"
@@ -70,6 +71,7 @@ func open(ctx context.Context, url, wikiCallback string) (http.Handler, func(), 
 	if err := errors.Join(keyErr, cookieErr, secretErr, wikiErr); err != nil {
 		return nil, nil, err
 	}
+	secret = bytes.TrimRight(secret, "\r\n") // an editor's line end must change no identifier
 	policy, policyErr := config.Load("policy.yaml", config.Options{})
 	db, dbErr := sqlstore.Open(ctx, sqlstore.Config{Address: "community.db", Secret: secret})
 	closeAll := func() {
