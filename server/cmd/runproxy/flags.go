@@ -4,6 +4,8 @@ import (
 	"errors"
 	"flag"
 	"log/slog"
+	"os"
+	"path/filepath"
 	"time"
 
 	"github.com/affilmap/affilmap/server/internal/server"
@@ -49,11 +51,36 @@ func parseFlags() (s server.Settings, o options) {
 	if s.CookieKeys == nil {
 		s.CookieKeys = []string{"cookie.key"}
 	}
+	if o.command != "" {
+		lookBesideDatabase(s.Database, "pairwise-secret", "members", "policy")
+	}
 	s.Now = time.Now
 	if flag.NArg() > 0 {
 		slog.Warn("an argument is no flag, so it and all after it are ignored", "argument", flag.Arg(0))
 	}
 	return s, o
+}
+
+// lookBesideDatabase is for a script that gives a command only -database, from another
+// folder. A file that no flag names, and that is not here, may be beside the database.
+func lookBesideDatabase(database string, names ...string) {
+	given := map[string]bool{}
+	flag.Visit(func(f *flag.Flag) { given[f.Name] = true })
+	for _, name := range names {
+		file := flag.Lookup(name)
+		beside := filepath.Join(filepath.Dir(database), file.DefValue)
+		if given[name] || exists(file.DefValue) {
+			continue
+		}
+		if exists(beside) {
+			_ = file.Value.Set(beside) // any text will do
+		}
+	}
+}
+
+func exists(path string) bool {
+	_, err := os.Stat(path)
+	return err == nil
 }
 
 func defineFiles(s *server.Settings) {

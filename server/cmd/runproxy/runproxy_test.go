@@ -60,7 +60,7 @@ metadata: [{url: %q, certs: [signer.pem], refresh: 200ms}]
 func start(t *testing.T, fed *ssotest.Federation) *rig {
 	t.Helper()
 	r, opts := &rig{t: t, dir: t.TempDir(), fed: fed}, fed.ProxyOptions(nil)
-	out, err := exec.CommandContext(t.Context(), "go", "build", "-o", r.dir, ".").CombinedOutput()
+	out, err := exec.CommandContext(t.Context(), "go", "build", "-pgo=off", "-o", r.dir, ".").CombinedOutput()
 	require.NoError(t, err, "%s", out)
 	feed := httptest.NewServer(http.HandlerFunc(func(w http.ResponseWriter, req *http.Request) {
 		if r.feedUp.Load() {
@@ -144,6 +144,13 @@ func (r *rig) checkCommands() {
 	assert.Regexp(r.t, "^2 .*give only one", r.command(r.dir, "-show", "17", "-revoke", "17"))
 	assert.Equal(r.t, "0 1 sessions, codes and tokens have ended\n",
 		r.command(r.dir, "-audit", "audit.jsonl", "-revoke", "17"))
+	database := filepath.Join(r.dir, "runproxy.db")
+	for _, user := range []string{"17", "17@community.example", "subject-id:ada@uni.example"} {
+		assert.Regexp(r.t, "^0 .*revoke .*user=17\n0 sessions",
+			r.command(r.t.TempDir(), "-database", database, "-revoke", user), "from another folder")
+	}
+	assert.Regexp(r.t, "^1 .*-members: .*no such file",
+		r.command(r.t.TempDir(), "-database", database, "-members", "members.json", "-revoke", "17"))
 	record, err := os.ReadFile(filepath.Join(r.dir, "audit.jsonl"))
 	require.NoError(r.t, err)
 	assert.Regexp(r.t, `(?s)"event":"answer".*"name_id":"17".*"event":"revoke"`, string(record))

@@ -56,9 +56,6 @@ func operate(ctx context.Context, s Settings, work func(*operator) error) error 
 		return fmt.Errorf("-audit: %w", err)
 	}
 	defer o.audit.Close()
-	if err := o.openDirectory(); err != nil {
-		return err
-	}
 	return work(o)
 }
 
@@ -68,10 +65,14 @@ func (o *operator) openDirectory() error {
 		return fmt.Errorf("-members: %w", err)
 	}
 	o.registry = members.Registry{List: file.Get, Store: o.db.People(), Secret: o.secret}
+	return o.useRegistry(o.registry)
+}
+
+func (o *operator) useRegistry(registry people.Registry) (err error) {
 	o.directory, err = people.New(people.Config{
 		Store:    o.db.People(),
 		Secret:   o.secret,
-		Registry: o.registry,
+		Registry: registry,
 		Keep:     o.settings.keepLinks(),
 		OnEvent:  o.audit.Person,
 		Now:      o.settings.Now,
@@ -96,7 +97,7 @@ func (o *operator) findTarget(ctx context.Context, user string) (target, error) 
 	if derived != "" {
 		return target{userIDs: []string{derived}}, nil
 	}
-	if strings.Contains(user, ":") {
+	if isIdentifier(user) {
 		return o.findByIdentifier(ctx, user)
 	}
 	userID, scope, isSub := strings.Cut(user, "@")
@@ -108,6 +109,8 @@ func (o *operator) findTarget(ctx context.Context, user string) (target, error) 
 	}
 	return target{userIDs: []string{userID}}, nil
 }
+
+func isIdentifier(user string) bool { return strings.Contains(user, ":") }
 
 func (o *operator) findByIdentifier(ctx context.Context, text string) (target, error) {
 	var id identifier.ID

@@ -72,6 +72,32 @@ func TestRevokeFindsWhatARemovedIdentifierHad(t *testing.T) {
 	})
 }
 
+func TestRevokeEndsWhatAnIdentifierHasWhileTheMembersFileIsFaulty(t *testing.T) {
+	dbtest.Each(t, func(t *testing.T, address string) {
+		t.Helper()
+		r := newRig(t, withDatabase(address))
+		ada, adaElsewhere, bob := r.browser(""), r.browser(""), r.browser("")
+		got := r.tokens(r.authorize(ada, r.uni, nil))
+		r.saml(adaElsewhere, r.lab, "ada")
+		before := r.saml(adaElsewhere, "", "ada")
+		r.saml(bob, r.uni, "bob")
+
+		r.write("members.json", "[")
+		ended, err := server.Revoke(t.Context(), r.settings, "17")
+		assert.Zero(t, ended)
+		require.ErrorContains(t, err, "-members")
+		ended, err = server.Revoke(t.Context(), r.settings, "subject-id:ada@uni.example")
+		assert.EqualValues(t, 2, ended, "a session and a grant")
+		require.ErrorContains(t, err, "run -revoke again with the members file")
+
+		r.write("members.json", "["+adaMember+"]")
+		assert.Contains(t, r.saml(ada, "", "ada"), stopped)
+		assert.Equal(t, http.StatusUnauthorized, r.userinfo(got.AccessToken).status)
+		assert.Equal(t, before, r.saml(adaElsewhere, "", "ada"), "as the error says")
+		assert.Equal(t, guestUni, r.saml(bob, "", "bob"))
+	})
+}
+
 func TestRevokeSparesTheNewHolderOfAnEPPN(t *testing.T) {
 	r := newRig(t, withMembers(adaWithEPPN))
 	ada, bob := r.browser(""), r.browser("")

@@ -13,6 +13,14 @@ import (
 // that they have made. user is a member's id, an ID, a sub, or an identifier as KIND:VALUE.
 func Revoke(ctx context.Context, s Settings, user string) (ended int64, err error) {
 	err = operate(ctx, s, func(o *operator) error {
+		unread := o.openDirectory()
+		if unread != nil && isIdentifier(user) {
+			ended, err = o.revokeWithoutMembers(ctx, user)
+			return errors.Join(unread, err)
+		}
+		if unread != nil {
+			return unread
+		}
 		named, err := o.findTarget(ctx, user)
 		if err != nil {
 			return err
@@ -30,6 +38,32 @@ func Revoke(ctx context.Context, s Settings, user string) (ended int64, err erro
 		return o.audit.Check()
 	})
 	return ended, err
+}
+
+// revokeWithoutMembers ends the sessions that have an identifier, and the grants of whoever
+// has used it. It always returns an error, since only the members file can say who else they are.
+func (o *operator) revokeWithoutMembers(ctx context.Context, text string) (ended int64, err error) {
+	// This directory takes everyone for a guest, so it must only be read.
+	nobody, _ := people.NewRegistry() // an empty list has no mistake
+	if err := o.useRegistry(nobody); err != nil {
+		return 0, err
+	}
+	named, err := o.findByIdentifier(ctx, text)
+	if err != nil {
+		return 0, err
+	}
+	for _, userID := range named.userIDs {
+		count, err := o.db.Revoke(ctx, userID, named.identifiers)
+		ended += count
+		if err != nil {
+			return ended, err
+		}
+		if count > 0 {
+			o.audit.Person(ctx, people.Event{Kind: people.Revoked, Person: userID, By: people.ByOperator})
+		}
+	}
+	return ended, errors.New("the person's links, and their sessions under other identifiers, stay; " +
+		"run -revoke again with the members file")
 }
 
 func (o *operator) revokePerson(ctx context.Context, userID string, given []identifier.ID) (int64, error) {

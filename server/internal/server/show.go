@@ -17,6 +17,9 @@ func Show(ctx context.Context, s Settings, user string) (string, error) {
 	var out report
 	s.Audit = "" // there is nothing to record, and the file may be another user's
 	err := operate(ctx, s, func(o *operator) error {
+		if err := o.openDirectory(); err != nil {
+			return err
+		}
 		named, err := o.findTarget(ctx, user)
 		if err != nil {
 			return err
