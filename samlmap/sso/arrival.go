@@ -135,7 +135,7 @@ func (l *login) resumeAsker() error {
 		return l.setAsker(&pageOnDetour{hostPage: hostPage{*page}})
 	}
 	if page != nil {
-		return l.setAsker(pageOnArrival{hostPage{*page}})
+		return l.setAsker(hostPage{*page})
 	}
 	d, err := l.Services.resume(l.r, tripOf(l.record))
 	if err != nil {

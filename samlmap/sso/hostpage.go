@@ -24,6 +24,15 @@ func (p hostPage) readNeeds() (demand.Needs, error) { return p.Needs, p.Refusal(
 
 func (p hostPage) name() page.Name { return page.NewName(cmp.Or(p.Name, p.Service), "") }
 
+// prepare leaves Options.User to Require, which calls it when the user is back.
+func (hostPage) prepare(l *login) error {
+	// A service gets such a login by the allowance for clocks, but a page would find no session.
+	if !l.site.Now().Before(l.session.Ends()) {
+		return demand.Status(saml.StatusAuthnFailed, "the session at the IdP has already ended")
+	}
+	return nil
+}
+
 func (p hostPage) park(_ *login, record *pending.Record) error {
 	record.Page = &p.Page
 	return nil
@@ -74,17 +83,6 @@ func refusalIn(record pending.Record) error {
 	}
 	if record.Refusal != "" {
 		return demand.Status(record.Refusal, "")
-	}
-	return nil
-}
-
-// A pageOnArrival leaves Options.User to Require, which calls it when the user is back.
-type pageOnArrival struct{ hostPage }
-
-func (pageOnArrival) prepare(l *login) error {
-	// A service gets such a login by the allowance for clocks, but a page would find no session.
-	if !l.site.Now().Before(l.session.Ends()) {
-		return demand.Status(saml.StatusAuthnFailed, "the session at the IdP has already ended")
 	}
 	return nil
 }

@@ -121,8 +121,6 @@ type secondLogin struct {
 	arrived Session
 }
 
-func (secondLogin) prepare(*login) error { return nil }
-
 func (s secondLogin) park(l *login, record *pending.Record) error {
 	record.Stage = pending.SecondTrip
 	l.bind(record)
