@@ -82,10 +82,10 @@ func (p *Proxy) Continue(w http.ResponseWriter, r *http.Request) {
 	if err == nil {
 		err = l.resumeAsker()
 	}
-	// If there is an asker, serveRequest finds its error again.
+	// With an asker, the error only says that no login could meet its needs.
 	if l.asker == nil {
 		l.stop(err)
 		return
 	}
-	l.serveRequest(l.asker)
+	l.serveRequest(err)
 }

@@ -118,9 +118,8 @@ func (l *login) setAsker(a asker) (err error) {
 	return err
 }
 
-// serveRequest holds the browser's session against a request, new or waiting.
-func (l *login) serveRequest(a asker) {
-	unmeetable := l.setAsker(a)
+// serveRequest holds the browser's session against a request, new or waiting. It takes the error of setAsker.
+func (l *login) serveRequest(unmeetable error) {
 	l.checkSession()
 	// What a waiting request comes to must not touch the session of another identity.
 	ownRequest := l.pending == flow.Nothing || l.standing == flow.Fit

@@ -82,14 +82,14 @@ func (p *Proxy) RequireUser(w http.ResponseWriter, r *http.Request, want Demand)
 		l.takeUp(record)
 		page.Asked = record.Asked
 	}
+	unmeetable := l.setAsker(page)
 	if err == nil {
 		err = refusalIn(l.record)
 	}
 	if err != nil {
-		_ = l.setAsker(page) // there is an error already
 		l.stop(err)
 	} else {
-		l.serveRequest(page)
+		l.serveRequest(unmeetable)
 	}
 	if !l.granted {
 		return Grant{}, false, page.refusal

@@ -51,7 +51,7 @@ func (q requests) GetSession(w http.ResponseWriter, r *http.Request, req *saml.I
 		l.Services.Respond(w, r, req, err)
 		return nil
 	}
-	l.serveRequest(service{d})
+	l.serveRequest(l.setAsker(service{d}))
 	return nil
 }
 
