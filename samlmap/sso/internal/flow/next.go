@@ -217,8 +217,10 @@ func fromWaiting(pending Pending, session Session, event Event) Step {
 	if event == Request {
 		return onReturn(session)
 	}
-	if pending == WaitingNew {
-		return judgeNewLogin(event)
+	// A new login that is turned away is taken back, as if that had happened on arrival.
+	turnedAway := event == Refused || event == Denied || event == Over
+	if pending == WaitingNew && turnedAway {
+		return fromTrip(event)
 	}
 	return judgeOldLogin(event)
 }
@@ -248,15 +250,5 @@ func judgeOldLogin(verdict Event) Step {
 		return Step{Action: GoHome, Fate: Revoke}
 	default:
 		return Step{Action: Fail, Fate: Keep}
-	}
-}
-
-// judgeNewLogin takes back a login that is turned away, as if that had happened on arrival.
-func judgeNewLogin(verdict Event) Step {
-	switch verdict {
-	case Refused, Denied, Over:
-		return fromTrip(verdict)
-	default:
-		return judgeOldLogin(verdict)
 	}
 }
