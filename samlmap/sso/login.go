@@ -180,7 +180,6 @@ func (l *login) checkNeeds() {
 // takeUp makes the record of a waiting request the pending one.
 func (l *login) takeUp(record pending.Record) {
 	l.record = record
-	l.answer.IdP = record.IdP
 	l.pending = flow.Waiting
 	if record.Fresh {
 		l.pending = flow.WaitingNew
@@ -192,8 +191,8 @@ func (l *login) takeUp(record pending.Record) {
 	var refused storedSession
 	if record.Refusal != "" && json.Unmarshal(record.Result, &refused) == nil {
 		l.answer.describe(refused.load(record.Ends()))
-		l.answer.IdP = record.IdP
 	}
+	l.answer.IdP = record.IdP
 }
 
 // explainMissing tells the Back button from a cookie that is lost.
