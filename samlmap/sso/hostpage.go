@@ -5,7 +5,6 @@ import (
 	"encoding/json"
 	"errors"
 	"fmt"
-	"net/url"
 	"strings"
 
 	"github.com/crewjam/saml"
@@ -55,11 +54,8 @@ func (p hostPage) sendBack(l *login, record pending.Record) error {
 	record.Stage = pending.Return
 	record.Index = p.returnIndex(l.site)
 	record.Started = l.site.Now()
-	target, err := url.Parse(l.site.base.Scheme + "://" + l.site.base.Host + p.Address)
-	if err != nil {
-		return fmt.Errorf("the address of the page that asked: %w", err)
-	}
-	return l.wait(record, target)
+	// The address goes as it came: escaped anew, it would have another returnIndex.
+	return l.wait(record, l.site.base.Scheme+"://"+l.site.base.Host+p.Address)
 }
 
 // returnIndex is the same for the same demand at the same address, in earlier releases too.

@@ -6,7 +6,6 @@ import (
 	"errors"
 	"fmt"
 	"net/http"
-	"net/url"
 
 	"github.com/crewjam/saml"
 
@@ -19,13 +18,16 @@ import (
 
 // perform writes the cookies and the answer of a step.
 func (l *login) perform(step flow.Step) {
-	if err := l.closeRecord(step.Action); err != nil {
-		step = flow.Next(flow.Nothing, l.standing, l.readVerdict(err))
-	}
+	notClosed := l.closeRecord(step.Action)
 	notEnded := l.settle(step.Fate)
 	if notEnded != nil {
 		l.site.Logger.WarnContext(l.r.Context(), "sso: not all of the session has ended",
 			"error", notEnded.Error(), "service", l.answer.Service)
+	}
+	// The session has met its fate, whatever becomes of the answer.
+	if notClosed != nil {
+		l.turnAway(notClosed)
+		return
 	}
 	var err error
 	switch step.Action {
@@ -161,11 +163,11 @@ func (l *login) sendToHost(address string, record pending.Record) error {
 	query := target.Query()
 	query.Set("trip", record.Index)
 	target.RawQuery = query.Encode()
-	return l.wait(record, target)
+	return l.wait(record, target.String())
 }
 
 // wait binds a record to the session, and sends the user to where it is taken up.
-func (l *login) wait(record pending.Record, at *url.URL) error {
+func (l *login) wait(record pending.Record, address string) error {
 	// The host's page would find no session.
 	if l.notKept != nil {
 		return l.notKept
@@ -178,7 +180,7 @@ func (l *login) wait(record pending.Record, at *url.URL) error {
 	if err := l.Home.records.Save(l.w, l.r, record); err != nil {
 		return err
 	}
-	page.Redirect(l.w, at.String())
+	page.Redirect(l.w, address)
 	return nil
 }
 
