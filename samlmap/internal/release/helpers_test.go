@@ -25,13 +25,15 @@ func scopeSet(literal string) metadata.ScopeSet {
 	return set
 }
 
-// federation has an IdP for every scope, under the same name, but for "down" and "gone".
+// federation has an IdP for every scope, under the same name, but for "down", "expired" and "gone".
 type federation struct{}
 
 func (federation) Lookup(_ context.Context, id string) (metadata.Entity, error) {
 	switch id {
 	case "down":
 		return metadata.Entity{}, metadata.ErrUnavailable
+	case "expired":
+		return metadata.Entity{}, metadata.ErrExpired
 	case "gone":
 		return metadata.Entity{}, metadata.ErrUnknown
 	}

@@ -2,10 +2,12 @@ package release
 
 import (
 	"context"
+	"errors"
 	"fmt"
 
 	"github.com/affilmap/affilmap/freshness"
 	"github.com/affilmap/affilmap/internal/attr"
+	"github.com/affilmap/affilmap/metadata"
 	"github.com/affilmap/affilmap/samlmap/internal/decision"
 	"github.com/affilmap/affilmap/samlmap/internal/judge"
 	"github.com/affilmap/affilmap/samlmap/internal/policy"
@@ -82,7 +84,8 @@ func (c *composition) checkLink(link, newest *judge.Login, unwanted decision.Why
 func (c *composition) addHomeOfLink(ctx context.Context, link *judge.Login) {
 	trust := c.policy.Trust(ctx, link.Issuer)
 	if why := judge.CheckIssuerOfLink(&trust); why.Refused() {
-		if trust.State == policy.Outage {
+		// A feed that has run out says nothing of the IdP, and may be back soon.
+		if trust.State == policy.Outage || errors.Is(trust.Err, metadata.ErrExpired) {
 			c.linksInOutage = append(c.linksInOutage, link.Home...)
 		}
 		c.dropLink(link, why)

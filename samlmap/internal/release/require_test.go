@@ -74,6 +74,7 @@ func TestWhoIsAdmitted(t *testing.T) {
 		},
 		release.Undecided: {
 			"a link in an outage": {with{needsStaff, always}, links(loginAt("down", day, "staff"))},
+			"an expired feed":     {with{needsStaff, always}, links(loginAt("expired", day, "staff"))},
 			"an unseen entry":     {with{func(p *policy.Policy) { p.General.Undecided = true }}, both},
 		},
 	} {
