@@ -102,7 +102,7 @@ func (l *login) settle(fate flow.Fate) (err error) {
 	case flow.Revoke, flow.LogOut:
 		err = errors.Join(l.Sessions.Delete(l.w, l.r), l.site.reportLogout(ctx, l.browser.ID.Name()))
 		if fate == flow.LogOut {
-			l.browser.LogOut()
+			err = errors.Join(err, l.renewBrowser())
 		}
 	case flow.LogOutAfar:
 		if l.site.Store == nil && l.isFramed() {
@@ -114,6 +114,18 @@ func (l *login) settle(fate flow.Fate) (err error) {
 	}
 	l.site.saveBrowser(l.w, l.r, l.browser)
 	return err
+}
+
+// renewBrowser gives the browser a new ID after a logout.
+func (l *login) renewBrowser() error {
+	// No trip has followed the last logout, so this may be another try after that has failed.
+	if l.browser.Force {
+		if err := l.site.reportLogout(l.r.Context(), l.browser.Previous.Name()); err != nil {
+			return err // the browser keeps that ID for the next try
+		}
+	}
+	l.browser.LogOut()
+	return nil
 }
 
 func (l *login) goHome(action flow.Action) error {
