@@ -1,6 +1,7 @@
 package people_test
 
 import (
+	"fmt"
 	"os"
 	"path/filepath"
 	"strings"
@@ -10,6 +11,7 @@ import (
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
 
+	"github.com/affilmap/affilmap/identifier"
 	"github.com/affilmap/affilmap/samlmap/people"
 )
 
@@ -86,7 +88,21 @@ func TestTheSameRowsAreWrittenToday(t *testing.T) {
 	logins := goldenStory(w, true)
 	goldenStory(golden, false)
 	today := strings.ReplaceAll(w.stored(), w.linkToLab(logins["newest"]), golden.linkToLab(logins["newest"]))
+	// That field is optional, and has a golden file of its own.
+	former := fmt.Sprintf(`"former":[%q],`, derived("e:g@uni"))
+	require.Contains(t, today, former)
+	today = strings.Replace(today, former, "", 1)
 	assert.ElementsMatch(t, strings.Split(golden.stored(), "\n"), strings.Split(today, "\n"))
+}
+
+// The row is that of an ePPN which has had three holders.
+func TestAGoldenRowRemembersFormerHolders(t *testing.T) {
+	w := loadGolden(t, "people-v1-former.txt", strings.Clone)
+	eppn, err := identifier.New(identifier.EPPN, "g@uni.example")
+	require.NoError(t, err)
+	holders, err := w.Lookup(t.Context(), eppn)
+	require.NoError(t, err)
+	assert.Equal(t, []string{"cy", "bob", "ada"}, holders)
 }
 
 // The rows are those of one login, from an issuer whose clock is a minute ahead.

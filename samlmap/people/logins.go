@@ -80,11 +80,25 @@ func (v *view) findHolders(p *person, ms marks) []*person {
 	return holders
 }
 
+// maxFormer bounds the row of an ePPN that an IdP sends for all its users.
+const maxFormer = 100
+
+// setHolder remembers who else has had an ePPN, for the operator who names it.
+func (row *identifierRow) setHolder(m mark, id string) {
+	last := row.Holder
+	row.Holder = id
+	changesHands := last != "" && !sameID(last, id)
+	if changesHands && !isLasting(m.Kind) && !slices.Contains(row.Former, last) {
+		row.Former = append(row.Former, last)
+		row.Former = row.Former[max(0, len(row.Former)-maxFormer):]
+	}
+}
+
 // putLogin makes a login the last of its identity, and the person's alone.
 func (p *person) putLogin(l lastLogin) {
 	holders := p.v.findHolders(p, l.Marks)
 	for _, m := range l.Marks {
-		p.v.openIdentifier(m).Holder = p.id
+		p.v.openIdentifier(m).setHolder(m, p.id)
 	}
 	for _, other := range holders[1:] {
 		other.takeLogin(l.Marks)

@@ -66,6 +66,9 @@ func (d *Directory) Lookup(ctx context.Context, id identifier.ID) ([]string, err
 		}
 		row := v.openIdentifier(m)
 		add(row.Holder)
+		for _, former := range slices.Backward(row.Former) {
+			add(former)
+		}
 		add(row.Guest)
 		for _, guest := range sortValues(row.Beside) {
 			add(guest)

@@ -66,8 +66,11 @@ var (
 	ErrNoIdentifier = errors.New("the login has no identifier")
 	ErrChanged      = errors.New("the login is no longer that person's, or was revoked")
 	ErrSuspended    = errors.New("the member is suspended")
-	ErrAmbiguous    = errors.New("the registry has several entries with the member's ID")
 )
+
+// ErrAmbiguous refuses a login until the registry is mended. It says nothing about the
+// person, so it must end no token.
+var ErrAmbiguous = errors.New("the registry has several entries with the member's ID")
 
 // ErrUnproven refuses a new login that may be a member's, or that of the next holder
 // of their ePPN. As a guest, the member would get other accounts at every service.

@@ -40,6 +40,8 @@ type identifierRow struct {
 	Linker string `json:"linker,omitempty"`
 	// Holder is the person to whom its last login resolved.
 	Holder string `json:"holder,omitempty"`
+	// Former are the earlier holders of an ePPN, oldest first.
+	Former []string `json:"former,omitempty"`
 	// With are the lasting identifiers that came with the latest holder of an ePPN.
 	With marks `json:"with,omitempty"`
 	// Handovers counts how often that holder was seen to change.

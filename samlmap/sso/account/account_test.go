@@ -226,7 +226,7 @@ func TestWhatStopsALogin(t *testing.T) {
 		advice string
 	}{
 		{user("ada"), nil, 403, account.CodeSuspended, "is suspended"},
-		{user("bob"), nil, 403, account.CodeAmbiguous, "a mistake in your entry"},
+		{user("bob"), nil, 503, account.CodeAmbiguous, "a mistake in your entry"},
 		{ssotest.User{HomeOrganization: "lab.example"}, nil, 403, account.CodeNoIdentifier, "did not say who you are"},
 		{
 			ssotest.User{Attributes: []saml.Attribute{foreign}}, nil, 403, account.CodeBadIdentifier,

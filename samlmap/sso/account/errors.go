@@ -34,7 +34,8 @@ func explain(err error, who samlmap.Identity) error {
 		return &sso.Error{Code: CodeSuspended, Advice: advice, Err: err}
 	case errors.Is(err, people.ErrAmbiguous):
 		const advice = "The community's list of members has a mistake in your entry. Tell its help desk."
-		return &sso.Error{Code: CodeAmbiguous, Advice: advice, Err: err}
+		// It counts as an outage, so that a passing slip ends no token.
+		return &sso.Error{Status: http.StatusServiceUnavailable, Code: CodeAmbiguous, Advice: advice, Err: err}
 	case errors.Is(err, people.ErrUnproven):
 		const advice = "Your organisation sent a user name that this community knows, " +
 			"but not the identifier that shows whose it is. Ask the community's help desk."

@@ -223,3 +223,20 @@ func BenchmarkMembers(b *testing.B) {
 		})
 	}
 }
+
+func TestASlipInTheMembersFileEndsNoGrant(t *testing.T) {
+	const bob = `{"id": "18", "identifiers": ["subject-id:bob@uni.example"]}`
+	for name, slip := range map[string]string{
+		"a stray ] before her entry": "[" + bob + "],\n" + adaMember + "]",
+		"her id in a new entry":      "[" + adaMember + `, {"id": "17", "identifiers": ["subject-id:cy@uni.example"]}]`,
+	} {
+		t.Run(name, func(t *testing.T) {
+			r := newRig(t)
+			got := r.tokens(r.authorize(r.browser(""), r.uni, params{"scope": {"openid offline_access"}}))
+			r.write("members.json", slip)
+			assert.Equal(t, http.StatusServiceUnavailable, r.userinfo(got.AccessToken).status)
+			r.write("members.json", "["+adaMember+"]")
+			assert.Equal(t, http.StatusOK, r.refresh(got).status, "once the file is mended")
+		})
+	}
+}

@@ -337,3 +337,42 @@ func TestWithoutAnAuditRecordTheLogHasAShortLine(t *testing.T) {
 	assert.Contains(t, r.read("log"), "msg=answer outcome=login service="+r.service+" idp="+r.uni+" user=17\n")
 	assert.NotContains(t, r.read("log"), "faculty")
 }
+
+func TestRevokeByAReassignedEPPNEndsItsFormerHoldersTokens(t *testing.T) {
+	for name, members := range map[string]string{
+		"guests": `[]`,
+		"members": `[{"id": "17", "identifiers": ["subject-id:ada@uni.example"]},
+			{"id": "18", "identifiers": ["subject-id:bob@uni.example"]}]`,
+	} {
+		t.Run(name, func(t *testing.T) {
+			r := newRig(t, withMembers(members))
+			offline := params{"scope": {"openid offline_access"}}
+			ada := r.tokens(r.authorizeAs(r.browser(""), r.uni, holder("ada", "faculty"), offline))
+			bob := r.tokens(r.authorizeAs(r.browser(""), r.uni, holder("bob", "staff"), offline))
+
+			r.revoke("eppn:a@uni.example")
+			assert.Equal(t, http.StatusBadRequest, r.refresh(bob).status, "its holder")
+			assert.Equal(t, http.StatusBadRequest, r.refresh(ada).status, "its former holder")
+		})
+	}
+}
+
+func TestRevokeSparesTheOtherHolderOfAnUnlistedEPPN(t *testing.T) {
+	for _, revoked := range []string{"17", "18"} {
+		t.Run(revoked, func(t *testing.T) {
+			r := newRig(t, withMembers(`[{"id": "17", "identifiers": ["subject-id:ada@uni.example"]},
+				{"id": "18", "identifiers": ["subject-id:bob@uni.example"]}]`))
+			ada, bob := r.browser(""), r.browser("")
+			r.samlAs(ada, r.uni, holder("ada", "faculty"))
+			r.samlAs(bob, r.uni, holder("bob", "staff"))
+			other := bob
+			if revoked == "18" {
+				other = ada
+			}
+			require.NotContains(t, r.saml(other, "", ""), stopped)
+
+			r.revoke(revoked)
+			assert.NotContains(t, r.saml(other, "", ""), stopped)
+		})
+	}
+}
