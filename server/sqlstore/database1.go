@@ -130,14 +130,18 @@ func (p *pool) scrub(ctx context.Context) error {
 	if p.engine == enginePostgreSQL { // it removes the files of a dropped table
 		return nil
 	}
-	return p.run(ctx, startLimit, func(ctx context.Context, r runner) error {
-		var unscrubbed bool
+	var unscrubbed bool
+	err := p.run(ctx, startLimit, func(ctx context.Context, r runner) error {
 		if err := r.scanOne(ctx, `PRAGMA user_version`, &unscrubbed); err != nil || !unscrubbed {
 			return err
 		}
-		if err := r.execEach(ctx, `VACUUM`); err != nil {
-			return err
-		}
+		return r.execEach(ctx, `VACUUM`)
+	})
+	if err != nil || !unscrubbed {
+		return err
+	}
+	// Only this is tried again: beside a reader, each VACUUM would add the whole database to the log.
+	return p.run(ctx, requestLimit, func(ctx context.Context, r runner) error {
 		var busy bool
 		var logged, copied int
 		if err := r.scanOne(ctx, `PRAGMA wal_checkpoint(TRUNCATE)`, &busy, &logged, &copied); err != nil {

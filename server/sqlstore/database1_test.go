@@ -184,3 +184,30 @@ func TestNoOldTableStaysInPostgreSQL(t *testing.T) {
 	assert.Zero(t, r.count(`pg_tables WHERE tablename IN ('items', 'owners')`))
 	assert.Zero(t, r.count(`records WHERE data !~ '^[A-Za-z0-9_-]+$' OR length(id) <> 32`))
 }
+
+func sizeOf(t *testing.T, path string) int64 {
+	t.Helper()
+	file, err := os.Stat(path)
+	require.NoError(t, err)
+	return file.Size()
+}
+
+// Beside a reader, SQLite cannot empty its log, so each VACUUM adds the whole database to it.
+func TestAStartBesideAReaderDoesNotFillTheDisk(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		r := &rig{T: t, address: dbtest.NewSQLite(t)}
+		loadGolden(t, r.address, database1)
+		r.exec(`PRAGMA journal_mode = WAL`)
+		size := sizeOf(t, r.address)
+		reader, err := dbtest.Connect(t, r.address).Conn(r.Context())
+		require.NoError(t, err)
+		defer reader.Close()
+		_, err = reader.ExecContext(r.Context(), `BEGIN; SELECT * FROM items`)
+		require.NoError(t, err)
+
+		began := time.Now()
+		r.open()
+		assert.Less(t, sizeOf(t, r.address+"-wal"), 10*size, "the log of a database of %d bytes", size)
+		assert.Less(t, time.Since(began), 10*time.Second, "the wait of the start")
+	})
+}

@@ -3,6 +3,7 @@ package server
 import (
 	"context"
 	"fmt"
+	"log/slog"
 	"net/http"
 	"net/url"
 	"strings"
@@ -20,6 +21,7 @@ import (
 // A generation is all that one load of the files gave. A request sees only one.
 type generation struct {
 	srv       *Server
+	logger    *slog.Logger
 	keys      keys
 	policy    *config.Policy
 	files     files
@@ -33,7 +35,7 @@ type generation struct {
 // readFiles needs no database. Close the generation's policy when done.
 func (srv *Server) readFiles() (g *generation, err error) {
 	s := srv.settings
-	g = &generation{srv: srv}
+	g = &generation{srv: srv, logger: slog.Default()}
 	if g.keys, err = readKeys(s); err != nil {
 		return nil, err
 	}
@@ -48,8 +50,15 @@ func (srv *Server) readFiles() (g *generation, err error) {
 	return g, nil
 }
 
+// checkParts returns the mistake that joinParts would, and needs no open database.
+func (g *generation) checkParts() error {
+	trial := *g
+	trial.logger = slog.New(slog.DiscardHandler)
+	return trial.joinParts()
+}
+
 func (g *generation) joinParts() (err error) {
-	g.srv.settings.warnOfUnwise(g.keys.signer, g.srv.secret)
+	g.srv.settings.warnOfUnwise(g.logger, g.keys.signer, g.srv.secret)
 	if err := g.openDirectory(); err != nil {
 		return err
 	}
@@ -74,6 +83,7 @@ func (g *generation) openDirectory() (err error) {
 		TrustEPPNOf: srv.settings.TrustEPPNOf,
 		OnEvent:     srv.audit.Person,
 		Now:         srv.settings.Now,
+		Logger:      g.logger,
 	})
 	return err
 }
@@ -97,6 +107,7 @@ func (g *generation) makeOptions() sso.Options {
 		OnOutcome:      srv.metrics.CountLogin,
 		OnAnswer:       srv.audit.Answer,
 		Now:            srv.settings.Now,
+		Logger:         g.logger,
 	}
 }
 

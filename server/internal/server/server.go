@@ -49,7 +49,7 @@ func (srv *Server) start(ctx context.Context) (err error) {
 	if srv.audit, err = audit.Open(s.Audit, s.Now, slog.Default()); err != nil {
 		return fmt.Errorf("-audit: %w", err)
 	}
-	// The files come first: a migrated database is of no use to the earlier release.
+	// The files and settings come first: a migrated database is of no use to the earlier release.
 	first, err := srv.readFiles()
 	if err != nil {
 		return err
@@ -59,6 +59,9 @@ func (srv *Server) start(ctx context.Context) (err error) {
 		return err
 	}
 	if srv.secret, err = readSecret(s.PairwiseSecret); err != nil {
+		return err
+	}
+	if err := first.checkParts(); err != nil {
 		return err
 	}
 	if srv.db, err = openDatabase(ctx, s, sqlstore.Config{Secret: srv.secret}); err != nil {

@@ -40,21 +40,21 @@ const (
 )
 
 // warnOfUnwise logs each setting that works, and should not be used.
-func (s Settings) warnOfUnwise(key crypto.Signer, pairwiseSecret []byte) {
+func (s Settings) warnOfUnwise(log *slog.Logger, key crypto.Signer, pairwiseSecret []byte) {
 	if isReadableOnTheWay(s.URL) {
-		slog.Warn("-url is http, so others can read and take over sessions; use https", "url", s.URL)
+		log.Warn("-url is http, so others can read and take over sessions; use https", "url", s.URL)
 	}
 	if public, isRSA := key.Public().(*rsa.PublicKey); isRSA && public.N.BitLen() < minRSABits {
-		slog.Warn("-key has fewer than 2048 bits, which is too weak; roll it over", "bits", public.N.BitLen())
+		log.Warn("-key has fewer than 2048 bits, which is too weak; roll it over", "bits", public.N.BitLen())
 	}
 	if len(pairwiseSecret) < minSecretLength {
-		slog.Warn("-pairwise-secret has fewer than 32 bytes; whoever guesses it can read a copy of the database")
+		log.Warn("-pairwise-secret has fewer than 32 bytes; whoever guesses it can read a copy of the database")
 	}
 	if s.KeepLinks <= 0 {
-		slog.Warn("-keep-links is not positive, so no login is kept as a link")
+		log.Warn("-keep-links is not positive, so no login is kept as a link")
 	}
 	if len(s.OIDCKeys) > 0 && s.Clients == "" {
-		slog.Warn("-oidc-key has no effect without -clients")
+		log.Warn("-oidc-key has no effect without -clients")
 	}
 }
 

@@ -1,8 +1,11 @@
 package server_test
 
 import (
+	"crypto/ed25519"
 	"crypto/hmac"
 	"crypto/sha256"
+	"crypto/x509"
+	"encoding/pem"
 	"fmt"
 	"os"
 	"strings"
@@ -115,7 +118,7 @@ func TestTheFirstReleasesMembersFileStarts(t *testing.T) {
 	assert.Contains(t, r.read("log"), `line 3: the id \"bob.babbage\" is not`)
 	assert.Equal(t, adaAtUni, r.saml(r.browser(""), r.uni, "ada"))
 	assert.Contains(t, r.saml(r.browser(""), r.uni, "fay"), "faculty@community.example")
-	assert.Contains(t, r.saml(r.browser(""), r.uni, "ed"), "status 403")
+	assert.Contains(t, r.saml(r.browser(""), r.uni, "ed"), "a mistake in your entry")
 	sub, values := r.both(r.uni, user("bob"))
 	assert.Equal(t, mac("user subject-id:bob@uni.example")+"@community.example", sub)
 	assert.Contains(t, values, "staff@community.example")
@@ -149,4 +152,25 @@ func TestMemberNameID(t *testing.T) {
 	assert.Equal(t, "persistent twice", nameID(r.lab, "ed", saml.TransientNameIDFormat))
 	assert.Regexp(t, "^transient ", nameID(r.uni, "di", saml.TransientNameIDFormat), "a member without an id")
 	assert.Regexp(t, "^transient ", nameID(r.uni, "hal", saml.TransientNameIDFormat), "a guest")
+}
+
+func TestAStartThatFailsOnASettingMigratesNothing(t *testing.T) {
+	_, key, err := ed25519.GenerateKey(nil)
+	require.NoError(t, err)
+	der, err := x509.MarshalPKCS8PrivateKey(key)
+	require.NoError(t, err)
+	edwards := string(pem.EncodeToMemory(&pem.Block{Type: "PRIVATE KEY", Bytes: der}))
+	for name, slip := range map[string]func(*rig){
+		"-oidc-key is Ed25519": func(r *rig) { r.settings.OIDCKeys = []string{r.write("oidc.pem", edwards)} },
+		"-cookie-key is short": func(r *rig) { r.write("cookie.key", "short") },
+		"-url has no scheme":   func(r *rig) { r.settings.URL = "login.example" },
+	} {
+		t.Run(name, func(t *testing.T) {
+			r := newRig(t)
+			withDatabase1(r.path("old.db"), func(*rig) map[string]string { return nil })(r)
+			slip(r)
+			require.Error(t, r.start())
+			dbtest.Exec(t, r.settings.Database, `SELECT * FROM items`)
+		})
+	}
 }
