@@ -125,7 +125,7 @@ func (p *Provider) makeGrant(login sso.Grant, req request, form params) grantDat
 		RedirectURI: form.get("redirect_uri"),
 		Nonce:       form.get("nonce"),
 		Challenge:   form.get("code_challenge"),
-		SessionID:   sessionIDOf(session.Browser(), subject, req.demand.Service),
+		SessionID:   p.makeSessionID(session.Browser(), subject, req.demand.Service),
 		Ends:        session.Ends(),
 	}
 	if grant.isOffline() {

@@ -337,3 +337,46 @@ func TestOnlyAPublicClientMayChooseItsLoopbackPort(t *testing.T) {
 		assert.False(t, isTaken("spa", uri), uri)
 	}
 }
+
+// OpenID Connect Core §5.5.1: values "is processed equivalently to a value request", and
+// for sub "a mismatch MUST cause the authentication to fail".
+func TestNoCodeForAnotherUserThanThoseInTheClaims(t *testing.T) {
+	r := newRig(t)
+	b := r.fed.NewBrowser()
+	for asked, want := range map[string]string{
+		`{"id_token": {"sub": {"values": ["b18@community.example", "a17@community.example"]}}}`: "code",
+		`{"id_token": {"sub": {"values": ["b18@community.example"]}}}`:                          "login_required",
+		`{"userinfo": {"sub": {"value": "b18@community.example"}}}`:                             "login_required",
+	} {
+		assert.Equal(t, want, outcome(r.authorize(b, params{"claims": {asked}})), asked)
+	}
+}
+
+// RFC 6749 §3.1.2: the query "MUST be retained when adding additional query parameters".
+func TestTheQueryOfARegisteredAddressIsKept(t *testing.T) {
+	r := newRig(t)
+	for _, query := range []string{"?/auth/callback", "?action=login;via=oidc"} {
+		uri := r.site + "/index.php" + query
+		r.editClient("wiki", func(c *openid.Client) {
+			c.RedirectURIs = []string{r.site + "/callback", uri}
+			c.PostLogoutRedirectURIs = []string{uri}
+		})
+		b := r.fed.NewBrowser()
+		got := r.logIn(b, nil)
+		asked := r.request(params{"redirect_uri": {uri}})
+		location := r.open(b, http.MethodGet, "/authorize?"+asked.Encode(), nil).header.Get("Location")
+		assert.True(t, strings.HasPrefix(location, uri+"&"), "%s becomes %.70s", uri, location)
+
+		out := r.endSession(b, params{"id_token_hint": {got.ID}, "post_logout_redirect_uri": {uri}})
+		assert.Equal(t, uri, out.header.Get("Location"))
+	}
+}
+
+func TestAPassiveRequestHasTheLimitOnItsLengthToo(t *testing.T) {
+	r := newRig(t)
+	b := r.fed.NewBrowser()
+	r.logIn(b, nil)
+	asked := r.request(params{"prompt": {"none"}, "nonce": {randomText(50000)}})
+	answer := r.open(b, http.MethodGet, "/authorize?"+asked.Encode(), nil).redirected()
+	assert.Equal(t, "invalid_request", outcome(answer))
+}

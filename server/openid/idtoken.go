@@ -1,8 +1,6 @@
 package openid
 
 import (
-	"crypto/sha256"
-	"encoding/base64"
 	"encoding/json"
 	"fmt"
 	"time"
@@ -64,11 +62,4 @@ func (p *Provider) readHint(hint string) (*oidc.IDTokenClaims, error) {
 		return nil, fmt.Errorf("its issuer is %.200q", claims.Issuer)
 	}
 	return &claims, nil
-}
-
-// sessionIDOf is the claim sid. It lasts through a step-up, as the browser's name does,
-// and two people in one browser never share it.
-func sessionIDOf(browser, subject, client string) string {
-	sum := sha256.Sum256(fmt.Appendf(nil, "sid %q %q %q", browser, subject, client))
-	return base64.RawURLEncoding.EncodeToString(sum[:16])
 }

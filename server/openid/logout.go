@@ -1,11 +1,10 @@
 package openid
 
 import (
+	"context"
+	"errors"
 	"fmt"
 	"net/http"
-
-	"github.com/zitadel/oidc/v3/pkg/oidc"
-	"github.com/zitadel/oidc/v3/pkg/op"
 
 	"github.com/affilmap/affilmap/samlmap/sso"
 )
@@ -19,6 +18,7 @@ func logoutParams() []string {
 type logoutRequest struct {
 	client    Client
 	sessionID string // the sid of the id_token_hint
+	browser   string // in which that was issued
 	returnTo  string // with the state
 }
 
@@ -68,6 +68,7 @@ func (c *call) readLogoutRequest(form params) (logoutRequest, error) {
 		}
 		clientID = hint.AuthorizedParty
 		req.sessionID = hint.SessionID
+		req.browser = c.findBrowser(hint.SessionID, hint.Subject, clientID)
 	}
 	if clientID == "" && !form.has("post_logout_redirect_uri") {
 		return logoutRequest{}, nil
@@ -76,14 +77,14 @@ func (c *call) readLogoutRequest(form params) (logoutRequest, error) {
 	if req.client, err = c.findNamedClient(clientID); err != nil {
 		return logoutRequest{}, err
 	}
-	if req.returnTo, err = c.returnAddress(req.client, form); err != nil {
+	if req.returnTo, err = returnAddress(req.client, form); err != nil {
 		return logoutRequest{}, err
 	}
 	return req, nil
 }
 
 // returnAddress is §3. It returns "" if the client wants the user not sent back.
-func (p *Provider) returnAddress(client Client, form params) (string, error) {
+func returnAddress(client Client, form params) (string, error) {
 	uri := form.get("post_logout_redirect_uri")
 	if uri == "" {
 		return "", nil
@@ -91,10 +92,7 @@ func (p *Provider) returnAddress(client Client, form params) (string, error) {
 	if !client.mayReturnTo(uri, client.PostLogoutRedirectURIs) {
 		return "", notRegistered(uri)
 	}
-	answer := struct {
-		State string `schema:"state,omitempty"`
-	}{State: form.get("state")}
-	return op.AuthResponseURL(uri, oidc.ResponseTypeCode, oidc.ResponseModeQuery, answer, p.encoder)
+	return addToQuery(uri, response{State: form.get("state")}.fields()), nil
 }
 
 // isConfirmed reports whether the POST is the answer to our own page.
@@ -119,12 +117,17 @@ func (c *call) noteUser(session sso.Session) string {
 
 // namesSession reports whether the id_token_hint was issued to this person in this browser.
 func (req logoutRequest) namesSession(session sso.Session, subject string) bool {
-	return req.sessionID == sessionIDOf(session.Browser(), subject, req.client.ID)
+	return isSessionOf(req.sessionID, session.Browser(), subject, req.client.ID)
 }
 
 // logOut ends the session, and through Options.OnLogout its codes and tokens.
 func (c *call) logOut(req logoutRequest, fault error) {
-	if err := c.proxy.Logout(c.w, c.r); err != nil {
+	err := c.proxy.Logout(c.w, c.r)
+	// A browser that has been closed since the hint has lost our cookies, and may have kept the client's.
+	if req.browser != "" {
+		err = errors.Join(err, c.cfg.Store.EndBrowser(context.WithoutCancel(c.context()), req.browser))
+	}
+	if err != nil {
 		c.report(ActionLogout, fmt.Errorf("logging out: %w", err))
 		c.showHalfLoggedOut()
 		return

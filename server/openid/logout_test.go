@@ -206,3 +206,44 @@ func TestAHintOfAnotherIssuerWithTheSameKeyIsRefused(t *testing.T) {
 	r.get("/end_session?" + query.Encode())
 	assert.ErrorContains(t, r.lastWholeEvent().Err, "its issuer is")
 }
+
+// The proxy's cookies go when the browser is closed, and a client's often stay. A SAML
+// logout without cookies ends what it names.
+func TestALogoutAfterTheBrowserWasClosedEndsTheTokensOfItsHint(t *testing.T) {
+	r := newRig(t)
+	got := r.logIn(r.fed.NewBrowser(), nil)
+	reopened := r.fed.NewBrowser()
+	question := r.endSession(reopened, params{"id_token_hint": {got.ID}})
+	require.Contains(t, r.confirm(reopened, question).text, "You are logged out")
+	r.assertEnded(got)
+}
+
+func TestAHintFindsItsBrowserAfterARolloverAndNoOther(t *testing.T) {
+	r := newRig(t)
+	b := r.fed.NewBrowser()
+	closed, open, elsewhere := r.logIn(r.fed.NewBrowser(), nil), r.logIn(b, nil), r.logIn(r.fed.NewBrowser(), nil)
+	keys := [][]byte{[]byte(randomText(32)), r.config.Options.CookieKeys[0]}
+	r.editOptions = func(opts *sso.Options) { opts.CookieKeys = keys }
+	r.restart()
+
+	reopened := r.fed.NewBrowser()
+	question := r.endSession(reopened, params{"id_token_hint": {closed.ID}})
+	require.Equal(t, "200", r.userinfo(closed.Access).String(), "until the user confirms")
+	r.confirm(reopened, question)
+	r.assertEnded(closed)
+	assert.Contains(t, r.endSession(b, params{"id_token_hint": {open.ID}}).text, "You are logged out")
+	assert.Equal(t, "200", r.userinfo(elsewhere.Access).String())
+}
+
+func TestALogoutThatIsTriedAgainAfterAnOutageEndsTheTokens(t *testing.T) {
+	r := newRig(t)
+	b := r.fed.NewBrowser()
+	got := r.logIn(b, nil)
+	r.fail("EndBrowser")
+	for range 3 {
+		require.Contains(t, r.confirm(b, r.endSession(b, nil)).text, "The logout is not complete")
+	}
+	r.fail("")
+	require.Contains(t, r.confirm(b, r.endSession(b, nil)).text, "You are logged out")
+	r.assertEnded(got)
+}

@@ -9,8 +9,6 @@ import (
 	"net/url"
 	"slices"
 
-	httphelper "github.com/zitadel/oidc/v3/pkg/http"
-
 	"github.com/affilmap/affilmap/samlmap/sso"
 )
 
@@ -71,16 +69,11 @@ func (p *Provider) communityName(lang string) string {
 
 // showFormPost is OAuth 2.0 Form Post Response Mode §2.
 func (c *call) showFormPost(to recipient, answer response) {
-	fields, err := httphelper.URLEncodeParams(answer, c.encoder)
-	if err != nil {
-		c.proxy.Fail(c.w, c.r, err)
-		return
-	}
 	words := sso.Wording{Title: "Returning to " + to.client.displayName(), Button: "Continue"}
 	c.show(http.StatusOK, "post", page{
 		Wording: c.translate(sso.CodeToService, words),
 		Action:  to.uri,
-		Fields:  fields,
+		Fields:  answer.fields(),
 		Nonce:   rand.Text(),
 	})
 }

@@ -13,8 +13,7 @@ import (
 // While the user is at the IdP, the address of the request waits in a cookie. A request
 // that is too long for that waits in the store, and its address names it.
 const (
-	maxAddress = 1500     // bytes of a query that goes into a cookie
-	maxParked  = 16 << 10 // bytes of one query in the store
+	maxAddress = 1500 // bytes of a query that goes into a cookie
 	parkedLife = time.Hour
 	// parkingRoom is the bytes that one provider stores in a parkedLife, since anyone can make it do so.
 	parkingRoom = 8 << 20
@@ -59,10 +58,6 @@ func (c *call) parkIfLong(to recipient, sent params) (answered bool) {
 	// Without a client_id, it is parked already.
 	if !sent.has("client_id") || len(query) <= maxAddress {
 		return false
-	}
-	if len(query) > maxParked {
-		c.sendError(to, invalidRequest("the request is too long"))
-		return true
 	}
 	hasRoom, isFirstRefusal := c.parking.take(len(query), c.now())
 	if isFirstRefusal {

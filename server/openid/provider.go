@@ -21,7 +21,6 @@ import (
 	"strings"
 	"time"
 
-	httphelper "github.com/zitadel/oidc/v3/pkg/http"
 	"github.com/zitadel/oidc/v3/pkg/oidc"
 	"github.com/zitadel/oidc/v3/pkg/op"
 
@@ -52,7 +51,6 @@ type Provider struct {
 	scope      string // of each sub
 	keys       keyring
 	cipher     op.Crypto
-	encoder    httphelper.Encoder
 	sameOrigin *http.CrossOriginProtection
 	routes     map[string]route
 	parking    allowance
@@ -81,7 +79,6 @@ func New(cfg Config) (*Provider, error) {
 		proxy:      proxy,
 		issuer:     strings.TrimSuffix(cfg.Options.URL, "/"),
 		scope:      cfg.Options.Mapper.MetadataScopes()[0].Value,
-		encoder:    oidc.NewEncoder(),
 		sameOrigin: http.NewCrossOriginProtection(),
 	}
 	address, err := url.Parse(p.issuer)

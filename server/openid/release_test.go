@@ -249,3 +249,17 @@ func TestAnEventSaysWhoGotWhat(t *testing.T) {
 	}
 	assert.NotContains(t, r.log.get(), "openid:")
 }
+
+func TestAClientWhoseEntryCannotBeFoundLosesItsClaimsAndKeepsItsGrant(t *testing.T) {
+	var fault locked[error]
+	r := newRig(t, func(r *rig) {
+		r.policy.Metadata = switchedSource{Source: r.fed, fault: &fault}
+		r.policy.Services = []samlmap.ServicePolicy{{Match: metadata.Matcher{Category: "https://category.example"}}}
+	})
+	got := r.logIn(r.fed.NewBrowser(), nil)
+	require.Equal(t, adaAtUni, r.userinfo(got.Access).claims().String())
+	fault.set(metadata.ErrUnavailable)
+	assert.NotContains(t, r.userinfo(got.Access).text, "affiliation")
+	fault.set(nil)
+	assert.Equal(t, adaAtUni, r.userinfo(got.Access).claims().String())
+}

@@ -3,11 +3,13 @@ package openid
 import (
 	"errors"
 	"fmt"
+	"maps"
 	"net/http"
+	"net/url"
 	"slices"
+	"strings"
 
 	"github.com/zitadel/oidc/v3/pkg/oidc"
-	"github.com/zitadel/oidc/v3/pkg/op"
 
 	"github.com/affilmap/affilmap/samlmap/sso"
 )
@@ -66,11 +68,37 @@ func notRegistered(uri string) error {
 
 // A response is RFC 6749 §4.1.2 or §4.1.2.1, with the issuer of RFC 9207.
 type response struct {
-	Code        string `schema:"code,omitempty"`
-	Error       string `schema:"error,omitempty"`
-	Description string `schema:"error_description,omitempty"`
-	State       string `schema:"state,omitempty"`
-	Issuer      string `schema:"iss"`
+	Code        string
+	Error       string
+	Description string
+	State       string
+	Issuer      string
+}
+
+func (r response) fields() url.Values {
+	fields := url.Values{
+		"code": {r.Code}, "error": {r.Error}, "error_description": {r.Description}, "state": {r.State}, "iss": {r.Issuer},
+	}
+	maps.DeleteFunc(fields, func(_ string, values []string) bool { return values[0] == "" })
+	return fields
+}
+
+// addToQuery leaves the query of a registered address as it is (RFC 6749 §3.1.2).
+// zitadel would encode it anew, and drop each pair that has a semicolon.
+func addToQuery(uri string, fields url.Values) string {
+	if len(fields) == 0 {
+		return uri
+	}
+	address, fragment, hasFragment := strings.Cut(uri, "#")
+	if strings.Contains(address, "?") {
+		address += "&" + fields.Encode()
+	} else {
+		address += "?" + fields.Encode()
+	}
+	if hasFragment {
+		return address + "#" + fragment
+	}
+	return address
 }
 
 // sendCode ends an authorization request well.
@@ -94,16 +122,15 @@ func (c *call) sendError(to recipient, err error) {
 func (c *call) send(to recipient, answer response) {
 	answer.State = to.state
 	answer.Issuer = c.issuer
-	if to.mode == oidc.ResponseModeFormPost {
+	switch to.mode {
+	case oidc.ResponseModeFormPost:
 		c.showFormPost(to, answer) // zitadel's page has no place for an error or the issuer
-		return
+	case oidc.ResponseModeFragment:
+		address, _, _ := strings.Cut(to.uri, "#")
+		c.redirect(address + "#" + answer.fields().Encode())
+	default:
+		c.redirect(addToQuery(to.uri, answer.fields()))
 	}
-	address, err := op.AuthResponseURL(to.uri, oidc.ResponseTypeCode, to.mode, answer, c.encoder)
-	if err != nil {
-		c.proxy.Fail(c.w, c.r, err)
-		return
-	}
-	c.redirect(address)
 }
 
 // redirect takes only our own address or a registered one.

@@ -27,8 +27,8 @@ type request struct {
 	scopes  []string
 	demand  sso.Demand
 	consent bool
-	// subjects are named by the client. The user must be each of them.
-	subjects []string
+	// subjects has a list for each place in which the client names users. The user must be on all of them.
+	subjects [][]string
 	// needsContext says that acr is essential, and essentialClasses what it may be, if the client says so.
 	needsContext     bool
 	essentialClasses []string
@@ -60,10 +60,13 @@ func (c *call) readRequest(client Client, form params) (request, error) {
 		if err != nil {
 			return request{}, loginRequired("the id_token_hint is not ours").WithParent(err)
 		}
-		req.subjects = append(req.subjects, hint.Subject)
+		req.subjects = append(req.subjects, []string{hint.Subject})
 	}
 	return req, nil
 }
+
+// maxRequest is in bytes. A request may be stored, and so is its nonce.
+const maxRequest = 16 << 10
 
 // checkSupported refuses what we would otherwise pass over in silence.
 func checkSupported(form params) error {
@@ -71,6 +74,8 @@ func checkSupported(form params) error {
 		return err
 	}
 	switch {
+	case len(form.only(requestParams()...).encode()) > maxRequest:
+		return invalidRequest("the request is too long")
 	case form.has("request"):
 		return oidc.ErrRequestNotSupported()
 	case form.has("request_uri"):
@@ -157,12 +162,22 @@ type claimsParam struct {
 		Context claimRequest `json:"acr"`
 		Subject claimRequest `json:"sub"`
 	} `json:"id_token"`
+	UserInfo struct {
+		Subject claimRequest `json:"sub"`
+	} `json:"userinfo"`
 }
 
 type claimRequest struct {
 	Essential bool     `json:"essential"`
 	Value     string   `json:"value"`
 	Values    []string `json:"values"`
+}
+
+func (c claimRequest) listValues() []string {
+	if c.Value == "" {
+		return c.Values
+	}
+	return append(slices.Clip(c.Values), c.Value)
 }
 
 func (req *request) readClaims(form params) error {
@@ -174,8 +189,10 @@ func (req *request) readClaims(form params) error {
 		return invalidRequest("the claims parameter is not a JSON object of claims").WithParent(err)
 	}
 	// §5.5.1: no token for another user than the one that is named.
-	if subject := asked.IDToken.Subject.Value; subject != "" {
-		req.subjects = append(req.subjects, subject)
+	for _, subject := range []claimRequest{asked.IDToken.Subject, asked.UserInfo.Subject} {
+		if named := subject.listValues(); len(named) > 0 {
+			req.subjects = append(req.subjects, named)
+		}
 	}
 	// §5.5.1.1: an essential acr that cannot be met is a failed authentication.
 	acr := asked.IDToken.Context
@@ -183,10 +200,7 @@ func (req *request) readClaims(form params) error {
 		return nil
 	}
 	req.needsContext = true
-	req.essentialClasses = acr.Values
-	if acr.Value != "" {
-		req.essentialClasses = append(req.essentialClasses, acr.Value)
-	}
+	req.essentialClasses = acr.listValues()
 	return nil
 }
 
@@ -218,8 +232,8 @@ func (req *request) allowsClass(class string) bool {
 // checkGrant holds a login against what the proxy knows nothing of.
 func (req *request) checkGrant(g grantData) error {
 	// OpenID Connect Core §3.1.2.2.
-	for _, subject := range req.subjects {
-		if subject != g.Subject {
+	for _, named := range req.subjects {
+		if !slices.Contains(named, g.Subject) {
 			return loginRequired("another user is logged in than the one that the request names")
 		}
 	}
