@@ -22,7 +22,7 @@ func Response(sp *saml.ServiceProvider, text []byte, requestID string) (*saml.As
 	case err == nil:
 		return assertion, nil
 	case errors.As(err, new(saml.ErrBadStatus)): // which has the top-level code alone
-		return nil, statusOf(text)
+		return nil, Status(text)
 	}
 	if advice := adviceFor(err, text); advice != "" {
 		return nil, fmt.Errorf("%w; %s", err, advice)
@@ -30,9 +30,10 @@ func Response(sp *saml.ServiceProvider, text []byte, requestID string) (*saml.As
 	return nil, err
 }
 
-func statusOf(text []byte) *saml.StatusError {
+// Status returns what a response says of itself, which nothing has verified.
+func Status(text []byte) *saml.StatusError {
 	var parsed struct{ Status saml.Status }
-	_ = xml.Unmarshal(text, &parsed) // crewjam has read it already
+	_ = xml.Unmarshal(text, &parsed) // what is damaged has no code
 	said := &saml.StatusError{TopLevel: parsed.Status.StatusCode.Value}
 	if second := parsed.Status.StatusCode.StatusCode; second != nil {
 		said.SecondLevel = second.Value

@@ -6,6 +6,8 @@ import (
 	"hash/crc32"
 	"net/http"
 
+	"github.com/crewjam/saml"
+
 	"github.com/affilmap/affilmap/internal/inbound"
 	"github.com/affilmap/affilmap/samlmap/sso/internal/demand"
 	"github.com/affilmap/affilmap/samlmap/sso/internal/flow"
@@ -26,6 +28,9 @@ func (p *Proxy) serveACS(w http.ResponseWriter, r *http.Request) {
 	arrived, trip, err := p.Home.verify(r, trip, l.browser.ID)
 	if err == nil {
 		l.browser.NoteFinished(trip.Index)
+	}
+	if err == nil && trip.Stage == pending.Trip {
+		l.browser.Adopt(trip.Index)
 	}
 	if err == nil || errors.Is(err, errFromIdP) {
 		l.browser.NoteFinished(trip.Index, sumResponse(r))
@@ -55,7 +60,7 @@ func (l *login) arriveWithoutTrip(err error) {
 	case l.browser.HasFinished(index, response):
 		// The Back button has posted the same again.
 		err = newError(CodeFinished, fmt.Errorf("the response has come before: %w", err))
-	case !l.browser.HasStarted(index):
+	case !l.browser.HasStarted(index) && !errors.Is(err, pending.ErrLate):
 		// Another site may have sent it, or it is a second login.
 	case !l.browser.HasFinished(index) || l.isAnothersLogin():
 		l.pending = flow.LostTrip
@@ -69,12 +74,13 @@ func (l *login) arriveWithoutTrip(err error) {
 // isAnothersLogin takes a new response for a trip that has finished.
 func (l *login) isAnothersLogin() bool {
 	text, _ := inbound.Decode(l.r.PostForm.Get("SAMLResponse")) // what is damaged answers no request
+	// The user has given up, perhaps at another IdP.
+	if code := inbound.Status(inbound.Relabel(text)).TopLevel; code != "" && code != saml.StatusSuccess {
+		return false
+	}
 	again := pending.Attempt{RequestID: message.Peek(inbound.Relabel(text)).InResponseTo, IdP: l.session.Login.Issuer()}
 	// Someone has gone back to the IdP, or has found a tab that was left there.
 	arrived, _, err := l.Home.verify(l.r, pending.Record{Attempt: again}, l.browser.ID)
-	if errors.Is(err, errFromIdP) {
-		return false
-	}
 	return err != nil || arrived.identityID() != l.session.identityID()
 }
 
@@ -120,6 +126,9 @@ func (l *login) arrive(trip pending.Record, arrived Session, err error) {
 
 // checkArrival finds a session that may be another person's than the login, which is zero unless it is verified.
 func (l *login) checkArrival(arrived Session) {
+	if l.standing == flow.Unreadable {
+		l.standing = flow.Other
+	}
 	if l.standing == flow.Fit && arrived.identityID() != l.session.identityID() {
 		l.standing = flow.Other
 	}

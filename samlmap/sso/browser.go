@@ -14,14 +14,14 @@ import (
 
 var errLoggedOut = fmt.Errorf("%w: the browser has been logged out", samlsp.ErrNoSession)
 
-func (s *site) loadBrowser(r *http.Request) browser.Browser {
-	text, _ := s.jar.Get(r, s.cookieName(cookie.BrowserName)) // "" is no browser
-	return browser.Parse(text)
+// loadBrowser takes the cookie as this response leaves it: the host may just have logged the user out.
+func (s *site) loadBrowser(w http.ResponseWriter, r *http.Request) browser.Browser {
+	return browser.Parse(s.jar.Current(w, r, s.cookieName(cookie.BrowserName)))
 }
 
 // findBrowser is loadBrowser for a Home alone, with any logout that the browser has not heard of.
-func (s *site) findBrowser(r *http.Request) browser.Browser {
-	b := s.loadBrowser(r)
+func (s *site) findBrowser(w http.ResponseWriter, r *http.Request) browser.Browser {
+	b := s.loadBrowser(w, r)
 	if loggedOut, _ := s.hasLogout(r.Context(), b.ID.Name()); loggedOut { // Sessions reports an outage
 		b.LogOut()
 	}
@@ -36,21 +36,9 @@ func (s *site) saveBrowser(w http.ResponseWriter, r *http.Request, b browser.Bro
 	}
 }
 
-// takeForce reports whether this is the browser's first request to an IdP since a logout.
-func (s *site) takeForce(w http.ResponseWriter, r *http.Request) bool {
-	b := browser.Parse(s.jar.Current(w, r, s.cookieName(cookie.BrowserName)))
-	if !b.Force {
-		return false
-	}
-	b.Force = false
-	s.saveBrowser(w, r, b)
-	return true
-}
-
 // read returns the user's session, and their browser as it is after any logout
 // that it has not heard of.
-func (s *Sessions) read(r *http.Request) (Session, browser.Browser, error) {
-	b := s.site.loadBrowser(r)
+func (s *Sessions) read(r *http.Request, b browser.Browser) (Session, browser.Browser, error) {
 	session, err := s.find(r)
 	if err == nil && session.browser == b.Previous {
 		err = errLoggedOut

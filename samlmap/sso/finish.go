@@ -33,7 +33,7 @@ func (h *Home) Finish(w http.ResponseWriter, r *http.Request) (Session, Trip, er
 	if err != nil {
 		return Session{}, Trip{}, err
 	}
-	session, trip, err := h.verify(r, trip, h.site.findBrowser(r).ID)
+	session, trip, err := h.verify(r, trip, h.site.findBrowser(w, r).ID)
 	h.endTrip(w, r, trip, err)
 	if err != nil {
 		return Session{}, tripOf(trip), err

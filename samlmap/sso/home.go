@@ -74,7 +74,7 @@ func (h *Home) Start(w http.ResponseWriter, r *http.Request, trip Trip) error {
 	if h == nil || h.site == nil {
 		return errNotMade
 	}
-	h.site.saveBrowser(w, r, h.site.findBrowser(r))
+	h.site.saveBrowser(w, r, h.site.findBrowser(w, r))
 	record := trip.record()
 	record.Index = rand.Text()
 	return h.start(w, r, record)
@@ -140,7 +140,8 @@ func (h *Home) send(w http.ResponseWriter, r *http.Request, trip pending.Record)
 		return err
 	}
 	// After a logout, the IdP's own session must not let the next person in unasked.
-	if h.site.takeForce(w, r) {
+	b := h.site.loadBrowser(w, r)
+	if b.Force {
 		trip.ForceAuthn = true
 	}
 	h.setWishes(sp, trip)
@@ -152,6 +153,10 @@ func (h *Home) send(w http.ResponseWriter, r *http.Request, trip pending.Record)
 	trip.RequestID = req.ID
 	if err := h.records.Save(w, r, trip); err != nil {
 		return err
+	}
+	if b.Force {
+		b.Force = false
+		h.site.saveBrowser(w, r, b)
 	}
 	envelope.RelayState = trip.Index
 	return envelope.Send(w, req.Element())

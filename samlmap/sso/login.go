@@ -61,7 +61,7 @@ type login struct {
 // begin reads what the browser has brought.
 func (p *Proxy) begin(w http.ResponseWriter, r *http.Request) *login {
 	l := &login{Proxy: p, w: w, r: r, pending: flow.Nothing, standing: flow.Fit}
-	l.session, l.browser, l.cause = p.Sessions.read(r)
+	l.session, l.browser, l.cause = p.Sessions.read(r, p.site.loadBrowser(w, r))
 	switch {
 	case errors.Is(l.cause, errLoggedOut):
 		l.standing = flow.Ended
@@ -84,7 +84,14 @@ func (l *login) run(event flow.Event) {
 }
 
 // stop ends a request that has gone wrong before the host could be asked.
-func (l *login) stop(cause error) { l.run(l.readVerdict(cause)) }
+func (l *login) stop(cause error) {
+	verdict := l.readVerdict(cause)
+	// These two would keep a login, and none has been judged.
+	if verdict == flow.Barred || verdict == flow.Detoured {
+		verdict = flow.Denied
+	}
+	l.run(verdict)
+}
 
 // readVerdict names an error as an event, and keeps it as the cause.
 func (l *login) readVerdict(err error) flow.Event {

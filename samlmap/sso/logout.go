@@ -38,7 +38,7 @@ func (p *Proxy) serveLogout(w http.ResponseWriter, r *http.Request) {
 	l.answerLogout = l.showLogout
 	switch {
 	case l.hasNoCookies():
-		l.run(flow.UnknownLogout)
+		l.run(flow.DistantLogout)
 	case r.Method == http.MethodPost && l.ownsToken(r.PostFormValue("token")):
 		l.run(flow.Logout)
 	default:
@@ -154,6 +154,9 @@ func (l *login) judgeClaim(c claim) flow.Event {
 	switch {
 	case l.afar != nil && l.hasNoCookies():
 		return flow.DistantLogout
+	case l.afar != nil && l.standing == flow.None && l.browser.Force:
+		// It may be this browser as it was several logouts ago, and nobody has logged in since.
+		return flow.UnknownLogout
 	case l.afar != nil:
 		return flow.ForeignLogout
 	case l.hasNoCookies() && l.isFramed():
@@ -162,6 +165,8 @@ func (l *login) judgeClaim(c claim) flow.Event {
 	case l.hasNoCookies() && l.site.Store != nil && l.shownAs() == "":
 		// The same, for a browser that does not say whether it is in a frame.
 		return flow.ForeignLogout
+	case l.hasNoCookies():
+		return flow.DistantLogout
 	default:
 		return flow.UnknownLogout
 	}

@@ -108,6 +108,10 @@ func (l *login) settle(fate flow.Fate) (err error) {
 		if l.site.Store == nil && l.isFramed() {
 			err = errors.New("a logout in a frame has come without the session's cookie; set Options.Store")
 		}
+		// This may be that browser, closed and opened again, and its IdP may still know the user.
+		if !l.isFramed() {
+			l.browser.LogOut()
+		}
 		for _, name := range l.afar {
 			err = errors.Join(err, l.Sessions.noteLogout(ctx, name), l.site.reportLogout(ctx, name))
 		}
@@ -147,6 +151,7 @@ func (l *login) goHome(action flow.Action) error {
 			l.browser.NoteStepUp()
 		}
 	}
+	trip.First = l.browser.IsNew() && trip.Stage == pending.Trip
 	l.browser.EnsureID()
 	l.site.saveBrowser(l.w, l.r, l.browser)
 	trip.Index += rand.Text()

@@ -29,9 +29,13 @@ func (p *Proxy) SecondLogin(w http.ResponseWriter, r *http.Request, back string,
 	want.ForceAuthn = true
 	want.Passive = false
 	l := p.begin(w, r)
+	if err := p.site.checkOwnAddress(back); err != nil {
+		l.stop(err)
+		return
+	}
 	l.checkSession()
 	page, err := p.readDemand(r, want, back)
-	err = errors.Join(err, p.site.checkOwnAddress(back), l.setAsker(secondLogin{hostPage: hostPage{page}}))
+	err = errors.Join(err, l.setAsker(secondLogin{hostPage: hostPage{page}}))
 	if err != nil && l.standing == flow.Fit {
 		l.stop(err)
 		return

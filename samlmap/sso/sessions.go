@@ -10,6 +10,7 @@ import (
 
 	"github.com/crewjam/saml/samlsp"
 
+	"github.com/affilmap/affilmap/samlmap/sso/internal/browser"
 	"github.com/affilmap/affilmap/samlmap/sso/internal/cookie"
 )
 
@@ -67,7 +68,7 @@ func (s *Sessions) Create(w http.ResponseWriter, r *http.Request, session Sessio
 	}
 	// A session that the host has made joins the browser, so that services can still log that out.
 	if session.browser == "" {
-		_, b, _ := s.read(r) // there need be no session
+		_, b, _ := s.read(r, s.site.loadBrowser(w, r)) // there need be no session
 		session.browser = b.ID
 	}
 	err := s.forget(w, r)
@@ -118,7 +119,8 @@ func (s *Sessions) Get(r *http.Request) (Session, error) {
 	if s == nil || s.site == nil {
 		return Session{}, errNotMade
 	}
-	session, _, err := s.read(r)
+	text, _ := s.site.jar.Get(r, s.site.cookieName(cookie.BrowserName)) // "" is no browser
+	session, _, err := s.read(r, browser.Parse(text))
 	return session, err
 }
 

@@ -366,3 +366,15 @@ func TestASecondTryEndsWhatAFailedLogoutHasLeft(t *testing.T) {
 	assert.Equal(t, http.StatusOK, b.open(b.open(get(proxyURL+"/logout")).press()).status)
 	assert.Contains(t, ended, name)
 }
+
+func TestAServicesLogoutSucceedsAfterTwoOthers(t *testing.T) {
+	eachKeeping(t, func(t *testing.T, w *world) {
+		b := w.newBrowser()
+		atWiki := b.enter(w.authnRequest(wiki, wish{}), uni, ada)
+		atForum := b.open(w.authnRequest(forum, wish{}))
+		require.Equal(t, "Success", b.open(w.logoutOf(atWiki)).code)
+		b.open(callLogout())
+
+		assert.Equal(t, "Success", b.open(w.logoutOf(atForum)).code, "there is no session")
+	})
+}

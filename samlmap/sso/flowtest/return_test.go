@@ -91,3 +91,15 @@ func TestAPageGetsItsUserBackAtTheVeryAddress(t *testing.T) {
 		})
 	}
 }
+
+func TestARefusedSecondLoginGoesToNoOtherSite(t *testing.T) {
+	w := newWorld(t, inCookies)
+	w.sites["other.example"] = http.NotFoundHandler()
+	b := w.newBrowser()
+	b.enter(w.authnRequest(wiki, wish{}), uni, ada)
+	unmeetable := sso.Demand{Context: &saml.RequestedAuthnContext{Comparison: "best", AuthnContextClassRefs: []string{mfa}}}
+	got := b.withCookies(get(proxyURL+"/link"), func(rw http.ResponseWriter, r *http.Request) {
+		w.replicas[0].SecondLogin(rw, r, "https://other.example/", unmeetable)
+	})
+	assert.Empty(t, got.header.Get("Location"))
+}

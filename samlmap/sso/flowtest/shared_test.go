@@ -1,6 +1,8 @@
 package flowtest
 
 import (
+	"context"
+	"errors"
 	"net/http"
 	"net/http/httptest"
 	"testing"
@@ -10,6 +12,7 @@ import (
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
 
+	"github.com/affilmap/affilmap/samlmap"
 	"github.com/affilmap/affilmap/samlmap/sso"
 )
 
@@ -133,4 +136,65 @@ func TestTheChosenIdPIsOfferedFirstForHalfAYear(t *testing.T) {
 	assert.Equal(t, []string{lab.id(), hub.id(), uni.id()}, offers())
 	w.wait(time.Second)
 	assert.Equal(t, []string{hub.id(), lab.id(), uni.id()}, offers())
+}
+
+func TestAnUnmetRequirementInOnLoginLeavesNoSession(t *testing.T) {
+	for name, verdict := range map[string]error{
+		"a release's error": &samlmap.RequirementError{Needs: samlmap.Requirement{Home: []string{"faculty"}}},
+		"the page's code":   &sso.Error{Code: sso.CodeRequirement},
+	} {
+		barBob := func(w *world) {
+			w.opts.OnLogin = func(_ context.Context, session sso.Session) error {
+				if userID(session) == "bob" {
+					return verdict
+				}
+				return nil
+			}
+			w.restart()
+		}
+		t.Run(name+", after Ada", func(t *testing.T) {
+			eachKeeping(t, func(t *testing.T, w *world) {
+				barBob(w)
+				b := w.newBrowser()
+				b.enter(w.authnRequest(wiki, wish{}), uni, ada)
+				w.wait(7 * time.Hour)
+				require.Equal(t, onPage, b.logIn(w.authnRequest(forum, wish{Force: true}), uni, bob).place)
+
+				assert.False(t, b.hasSession(), "Bob is let in as Ada")
+				w.wait(7 * time.Hour)
+				assert.False(t, b.hasSession(), "her session of 8 hours is 14 hours old")
+			})
+		})
+		t.Run(name+", in a new browser", func(t *testing.T) {
+			w := newWorld(t, inCookies)
+			barBob(w)
+			b := w.newBrowser()
+			require.Equal(t, onPage, b.logIn(w.authnRequest(forum, wish{}), uni, bob).place)
+
+			_, err := w.replicas[0].Sessions.Get(b.build(get(proxyURL)))
+			assert.Error(t, err, "there is a session of nobody")
+		})
+	}
+}
+
+func TestAnothersLoginInAnOutageEndsWhatTheSessionHasIssued(t *testing.T) {
+	for name, away := range map[string]time.Duration{"it cannot be kept": 0, "it is late": 31 * time.Minute} {
+		t.Run(name, func(t *testing.T) {
+			w := newWorld(t, inStore)
+			var heard calls
+			w.host.listen(&w.opts, &heard)
+			w.restart()
+			b := w.newBrowser()
+			b.enter(w.authnRequest(wiki, wish{}), uni, ada)
+			hers := b.session().Browser()
+			asked := b.goHome(b.open(w.authnRequest(forum, wish{Force: true})), uni)
+			w.wait(away)
+
+			w.store.fault = errors.New("the database is down")
+			b.open(w.authenticate(asked, &login{person: "bob"}))
+			w.store.fault = nil
+			require.False(t, b.hasSession())
+			assert.Equal(t, []string{hers}, heard.logouts)
+		})
+	}
 }

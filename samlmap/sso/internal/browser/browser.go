@@ -103,6 +103,9 @@ func (b *Browser) EnsureID() {
 	}
 }
 
+// IsNew reports whether the browser has begun no trip yet.
+func (b Browser) IsNew() bool { return b.signer == "" }
+
 // LogOut gives the browser a new ID, so that nothing that services got names it any more.
 func (b *Browser) LogOut() {
 	*b = Browser{ID: ID(rand.Text()), Previous: b.ID, Force: true, signer: b.signer, finished: b.finished}
@@ -126,11 +129,22 @@ func (b *Browser) AllowStepUps() { b.stepUps = 0 }
 // SignIndex returns the index of a trip with an ending that HasStarted knows. Call EnsureID first.
 func (b Browser) SignIndex(index string) string { return index + b.signer.note("trip", index) }
 
-// HasStarted reports whether an index is from SignIndex in this browser. Another
-// site cannot make one up.
+// Adopt is for a trip that this browser has finished. Of tabs that open at once, each
+// signs with a key of its own, and the cookie keeps only one.
+func (b *Browser) Adopt(index string) {
+	if !b.HasStarted(index) {
+		b.NoteFinished("adopted", index)
+	}
+}
+
+// HasStarted reports whether an index is from SignIndex in this browser, or adopted.
+// Another site cannot make one up.
 func (b Browser) HasStarted(signed string) bool {
 	index := signed[:max(0, len(signed)-noteSize)]
-	return b.signer != "" && signed == b.SignIndex(index)
+	if b.signer != "" && signed == b.SignIndex(index) {
+		return true
+	}
+	return b.HasFinished("adopted", signed)
 }
 
 // anyBrowser makes the notes that outlast a logout.

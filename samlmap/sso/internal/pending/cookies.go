@@ -16,6 +16,12 @@ import (
 // ErrTooLarge says that a record does not fit a cookie.
 var ErrTooLarge = errors.New("it does not fit a cookie")
 
+// ErrLate says that a first trip has expired, and that this browser began it.
+var ErrLate = errors.New("it expired")
+
+// lateness is how long the cookie of a first trip outlasts the trip.
+const lateness = 24 * time.Hour
+
 // Cookies keeps the records of one site.
 type Cookies struct {
 	jar     cookie.Jar
@@ -42,7 +48,11 @@ func cookieName(index string) string {
 
 // Save gives the browser the record. An error may wrap ErrTooLarge or cookie.ErrFull.
 func (c Cookies) Save(w http.ResponseWriter, r *http.Request, record Record) error {
-	token, err := c.records.Seal(record, "", record.Ends())
+	goes := record.Ends()
+	if record.First {
+		goes = goes.Add(lateness)
+	}
+	token, err := c.records.Seal(record, "", goes)
 	if err != nil {
 		return err
 	}
@@ -54,7 +64,7 @@ func (c Cookies) Save(w http.ResponseWriter, r *http.Request, record Record) err
 	if record.Stage == Trip {
 		priority = cookie.OverSessions
 	}
-	life := max(record.Ends().Sub(c.now()), time.Second)
+	life := max(goes.Sub(c.now()), time.Second)
 	return c.jar.Set(w, r, priority, cookie.Cookie{Name: cookieName(record.Index), Value: token, Life: life})
 }
 
@@ -78,8 +88,12 @@ func (c Cookies) Get(r *http.Request, index string, stages ...Stage) (Record, er
 	if !slices.Contains(stages, record.Stage) {
 		return Record{}, errors.New("that login is at another step")
 	}
+	hasExpired := !c.now().Before(record.Ends())
+	if hasExpired && record.First {
+		return Record{}, fmt.Errorf("%w at %s", ErrLate, record.Ends().Format(time.RFC3339))
+	}
 	// The seal of a trip of version 1 may last longer.
-	if !c.now().Before(record.Ends()) {
+	if hasExpired {
 		return Record{}, fmt.Errorf("it expired at %s", record.Ends().Format(time.RFC3339))
 	}
 	return record, nil
@@ -140,11 +154,12 @@ func (c Cookies) TakeSlot(w http.ResponseWriter, r *http.Request, page demand.Pa
 	}
 }
 
-// findNewestLike names the last record for the page's address, or else for its service.
+// findNewestLike names the last record in a slot for the page's address, or else for its service.
 func (c Cookies) findNewestLike(page demand.Page, held []cookie.Cookie) (name string) {
 	for _, candidate := range slices.Backward(held) {
 		record, _ := c.records.Open(candidate.Value, "") // the zero Record is no page's
-		if record.Page == nil || record.Stage == SecondTrip {
+		// One that has no slot is the user's own.
+		if record.Page == nil || !strings.Contains(record.Index, "_") {
 			continue
 		}
 		if record.Page.Address == page.Address {

@@ -30,6 +30,9 @@ type Record struct {
 	Stage   Stage     `json:"stage,omitempty"`
 	Index   string    `json:"index"` // the RelayState, or the parameter "trip"; it names the cookie
 	Started time.Time `json:"started"`
+	// First marks a browser's first trip. Another tab may overwrite the cookie by which the
+	// browser would know it when it comes back late, so the trip's own cookie stays longer.
+	First bool `json:"first,omitempty"`
 
 	// Who asks is a page, or else in the state: a parked SAML request, or the host's own.
 	Page   *demand.Page `json:"page,omitempty"`
