@@ -162,3 +162,9 @@ func TestAFileThatWasNamedLikeSettingsStaysInUse(t *testing.T) {
 	require.NoError(t, tryOpen(t, config))
 	assert.Empty(t, log.String())
 }
+
+func TestAFileThatCannotBeOpenedIsNamed(t *testing.T) {
+	folder := t.TempDir()
+	_, err := sqlstore.HasSecret(t.Context(), folder)
+	require.ErrorContains(t, err, "must be able to write "+folder)
+}

@@ -4,6 +4,7 @@ import (
 	"context"
 	"database/sql"
 	"errors"
+	"fmt"
 	"os"
 	"time"
 
@@ -70,7 +71,7 @@ func (p *pool) run(ctx context.Context, limit time.Duration, do work) error {
 	for pause := time.Millisecond; ; pause = min(2*pause, 50*time.Millisecond) {
 		err := do(ctx, runner{pool: p})
 		if !isContention(err) || time.Until(deadline) < pause {
-			return err
+			return p.explainAccess(err)
 		}
 		time.Sleep(pause)
 	}
@@ -90,6 +91,20 @@ func (p *pool) transact(ctx context.Context, limit time.Duration, do work) error
 		}
 		return tx.Commit()
 	})
+}
+
+// explainAccess adds what SQLite leaves out: the file, and what would mend it.
+func (p *pool) explainAccess(err error) error {
+	file, ok := errors.AsType[*sqlite.Error](err)
+	if !ok {
+		return err
+	}
+	switch file.Code() & 0xff {
+	case sqlite3.SQLITE_CANTOPEN, sqlite3.SQLITE_READONLY:
+		return fmt.Errorf("%w; this user must be able to write %s, its -wal and -shm files and their folder", err, p.path)
+	default:
+		return err
+	}
 }
 
 var errBusy = errors.New("another process is reading the database")

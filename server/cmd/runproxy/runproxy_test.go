@@ -146,7 +146,7 @@ func (r *rig) checkCommands() {
 		r.command(r.dir, "-audit", "audit.jsonl", "-revoke", "17"))
 	database := filepath.Join(r.dir, "runproxy.db")
 	for _, user := range []string{"17", "17@community.example", "subject-id:ada@uni.example"} {
-		assert.Regexp(r.t, "^0 .*revoke .*user=17\n0 sessions",
+		assert.Regexp(r.t, "^0 .*revoke .*user=17\n.*no audit record.*\n0 sessions",
 			r.command(r.t.TempDir(), "-database", database, "-revoke", user), "from another folder")
 	}
 	assert.Regexp(r.t, "^1 .*-members: .*no such file",

@@ -38,12 +38,16 @@ func (l *Log) Reopen() error {
 	if l.path == "" {
 		return nil
 	}
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	return l.openFile()
+}
+
+func (l *Log) openFile() error {
 	file, err := os.OpenFile(l.path, os.O_WRONLY|os.O_APPEND|os.O_CREATE, 0o600)
 	if err != nil {
 		return err
 	}
-	l.mu.Lock()
-	defer l.mu.Unlock()
 	if l.file != nil {
 		_ = l.file.Close() // nothing is buffered
 	}
@@ -107,6 +111,13 @@ func (l *Log) appendLine(before string, one line) error {
 	data, err := json.Marshal(one)
 	if err != nil {
 		return err
+	}
+	// A write to a deleted file succeeds, and nobody can read it.
+	if isDeleted(l.file) {
+		if err := l.openFile(); err != nil {
+			return err
+		}
+		l.logger.Warn("the audit record has been deleted, and begins anew", "file", l.path)
 	}
 	_, err = fmt.Fprintf(l.file, "%s%s\n", before, data)
 	return err

@@ -376,3 +376,11 @@ func TestRevokeSparesTheOtherHolderOfAnUnlistedEPPN(t *testing.T) {
 		})
 	}
 }
+
+func TestRevokeMakesNoAuditRecordOfItsOwn(t *testing.T) {
+	r := newRig(t)
+	withAudit(r)
+	r.revoke("17")
+	assert.NoFileExists(t, r.settings.Audit)
+	assert.Contains(t, r.read("log"), "goes into no audit record")
+}

@@ -3,6 +3,10 @@ package server
 import (
 	"context"
 	"errors"
+	"fmt"
+	"io/fs"
+	"log/slog"
+	"os"
 	"slices"
 
 	"github.com/affilmap/affilmap/identifier"
@@ -12,6 +16,10 @@ import (
 // Revoke ends a person's sessions, codes and tokens, on every replica, and the links
 // that they have made. user is a member's id, an ID, a sub, or an identifier as KIND:VALUE.
 func Revoke(ctx context.Context, s Settings, user string) (ended int64, err error) {
+	// A file that the command made would be in the wrong folder, or have the wrong owner.
+	if _, err := os.Stat(s.Audit); errors.Is(err, fs.ErrNotExist) {
+		s.Audit = ""
+	}
 	err = operate(ctx, s, func(o *operator) error {
 		unread := o.openDirectory()
 		if unread != nil && isIdentifier(user) {
@@ -19,7 +27,7 @@ func Revoke(ctx context.Context, s Settings, user string) (ended int64, err erro
 			return errors.Join(unread, err)
 		}
 		if unread != nil {
-			return unread
+			return fmt.Errorf("%w; nothing has ended, so mend that or give an identifier", unread)
 		}
 		named, err := o.findTarget(ctx, user)
 		if err != nil {
@@ -37,6 +45,10 @@ func Revoke(ctx context.Context, s Settings, user string) (ended int64, err erro
 		}
 		return o.audit.Check()
 	})
+	hasRevoked := err == nil || ended > 0
+	if hasRevoked && s.Audit == "" {
+		slog.WarnContext(ctx, "this revocation goes into no audit record; if the server keeps one, give its path as -audit")
+	}
 	return ended, err
 }
 

@@ -70,6 +70,7 @@ func (srv *Server) start(ctx context.Context) (err error) {
 	if err := first.joinParts(); err != nil {
 		return err
 	}
+	srv.logDatabaseFault(ctx)
 	return first.finishMigration(ctx)
 }
 
@@ -86,15 +87,26 @@ func openDatabase(ctx context.Context, s Settings, config sqlstore.Config) (*sql
 	return db, nil
 }
 
+// logDatabaseFault is for an operator who does not watch /ready.
+func (srv *Server) logDatabaseFault(ctx context.Context) {
+	if err := srv.db.Check(ctx); err != nil {
+		slog.Error("logins cannot be stored", "error", err)
+	}
+}
+
 // watchFiles has a changed file parsed, and its warnings logged, before a user comes.
 func (srv *Server) watchFiles(ctx context.Context) {
 	ticker := time.NewTicker(time.Second)
 	defer ticker.Stop()
+	minutes := time.NewTicker(time.Minute)
+	defer minutes.Stop()
 	var logged string
 	for {
 		select {
 		case <-ctx.Done():
 			return
+		case <-minutes.C:
+			srv.logDatabaseFault(ctx)
 		case <-ticker.C:
 		}
 		err := srv.current.Load().files.check()
