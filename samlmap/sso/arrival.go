@@ -29,10 +29,11 @@ func (p *Proxy) serveACS(w http.ResponseWriter, r *http.Request) {
 	if err == nil {
 		l.browser.NoteFinished(trip.Index)
 	}
-	if err == nil && trip.Stage == pending.Trip {
+	isUsedUp := err == nil || errors.Is(err, errFromIdP)
+	if isUsedUp && trip.Stage == pending.Trip {
 		l.browser.Adopt(trip.Index)
 	}
-	if err == nil || errors.Is(err, errFromIdP) {
+	if isUsedUp {
 		l.browser.NoteFinished(trip.Index, sumResponse(r))
 	}
 	l.arrive(trip, arrived, err)

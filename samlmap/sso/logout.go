@@ -146,16 +146,18 @@ func (l *login) judgeClaim(c claim) flow.Event {
 		return flow.Logout
 	}
 	for _, value := range c.values {
-		// After a logout at one service, the others still name the browser as it was.
-		if name := browser.Find(l.site.CookieKeys, c.service, value); name != "" && name != l.browser.Previous.Name() {
+		if name := browser.Find(l.site.CookieKeys, c.service, value); name != "" {
 			l.afar = append(l.afar, name)
 		}
 	}
+	// After a logout, services still name the browser as it was, and that logout may have failed.
+	followsLogout := l.browser.Force || slices.Contains(l.afar, l.browser.Previous.Name())
 	switch {
 	case l.afar != nil && l.hasNoCookies():
 		return flow.DistantLogout
-	case l.afar != nil && l.standing == flow.None && l.browser.Force:
-		// It may be this browser as it was several logouts ago, and nobody has logged in since.
+	case l.afar != nil && l.standing == flow.None && followsLogout:
+		return flow.DistantLogout
+	case slices.Contains(l.afar, l.browser.Previous.Name()):
 		return flow.UnknownLogout
 	case l.afar != nil:
 		return flow.ForeignLogout

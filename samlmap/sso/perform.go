@@ -105,11 +105,11 @@ func (l *login) settle(fate flow.Fate) (err error) {
 			err = errors.Join(err, l.renewBrowser())
 		}
 	case flow.LogOutAfar:
-		if l.site.Store == nil && l.isFramed() {
+		if l.site.Store == nil && l.isFramed() && l.hasNoCookies() {
 			err = errors.New("a logout in a frame has come without the session's cookie; set Options.Store")
 		}
 		// This may be that browser, closed and opened again, and its IdP may still know the user.
-		if !l.isFramed() {
+		if l.hasNoCookies() && !l.isFramed() {
 			l.browser.LogOut()
 		}
 		for _, name := range l.afar {
@@ -122,8 +122,8 @@ func (l *login) settle(fate flow.Fate) (err error) {
 
 // renewBrowser gives the browser a new ID after a logout.
 func (l *login) renewBrowser() error {
-	// No trip has followed the last logout, so this may be another try after that has failed.
-	if l.browser.Force {
+	// Without a session, this may be another try after the last logout has failed.
+	if l.standing == flow.None {
 		if err := l.site.reportLogout(l.r.Context(), l.browser.Previous.Name()); err != nil {
 			return err // the browser keeps that ID for the next try
 		}

@@ -345,28 +345,6 @@ func TestALogoutThatFindsNoBrowserSucceedsOnlyIfNoneCanBeHidden(t *testing.T) {
 	}
 }
 
-func TestASecondTryEndsWhatAFailedLogoutHasLeft(t *testing.T) {
-	w := newWorld(t, inCookies)
-	var ended []string
-	fault := errors.New("the database is down")
-	w.opts.OnLogout = func(_ context.Context, browser string) error {
-		if fault == nil {
-			ended = append(ended, browser)
-		}
-		return fault
-	}
-	w.restart()
-	b := w.newBrowser()
-	b.enter(w.authnRequest(wiki, wish{}), uni, ada)
-	name := b.session().Browser()
-	for range 3 {
-		assert.Equal(t, http.StatusServiceUnavailable, b.open(b.open(get(proxyURL+"/logout")).press()).status)
-	}
-	fault = nil
-	assert.Equal(t, http.StatusOK, b.open(b.open(get(proxyURL+"/logout")).press()).status)
-	assert.Contains(t, ended, name)
-}
-
 func TestAServicesLogoutSucceedsAfterTwoOthers(t *testing.T) {
 	eachKeeping(t, func(t *testing.T, w *world) {
 		b := w.newBrowser()

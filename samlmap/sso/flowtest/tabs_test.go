@@ -73,3 +73,18 @@ func TestAPageThatPollsAlreadyLeavesANewLoginAlone(t *testing.T) {
 		})
 	}
 }
+
+func TestAnothersLoginAfterAnIdPsErrorEndsTheSessionInEitherOfTwoFirstTabs(t *testing.T) {
+	for tab, name := range []string{"the tab that lost", "the tab that won"} {
+		t.Run(name, func(t *testing.T) {
+			w := newWorld(t, inCookies)
+			b, atUni := w.newBrowser(), wish{IdPs: []string{uni.id()}}
+			tabs := b.sendAtOnce(w.authnRequest(wiki, atUni), w.authnRequest(forum, atUni))
+			require.Equal(t, refused, b.open(w.refuse(tabs[tab].home)).place)
+			require.Equal(t, granted, b.open(w.authenticate(tabs[1-tab].home, &login{person: "ada"})).place)
+
+			require.Equal(t, onPage, b.open(w.authenticate(tabs[tab].home, &login{person: "bob"})).place)
+			assert.False(t, b.hasSession(), "Bob is let in as Ada")
+		})
+	}
+}

@@ -41,7 +41,7 @@ const (
 	IdPError      Event = "idp-error"      // the IdP's error status
 	LogoutPage    Event = "logout-page"    // the user has opened it, and not pressed its button
 	Logout        Event = "logout"         // by the button, by a call, or by a request that names this browser
-	DistantLogout Event = "distant-logout" // it comes without cookies, and may name a browser
+	DistantLogout Event = "distant-logout" // it finds no session, and may name a browser that has one
 	ForeignLogout Event = "foreign-logout" // it names another browser
 	UnknownLogout Event = "unknown-logout" // it names nothing that we know
 )
