@@ -123,6 +123,10 @@ func (v *view) resume(a arrival) (session, error) {
 		found.person = v.addGuest(a)
 	}
 	p := found.person
+	// A faulty entry does not show that the login is another's now.
+	if p != nil && p.member != nil && p.member.Ambiguous {
+		return session{}, p.checkStanding()
+	}
 	if p == nil || !v.continues(t, p) {
 		return session{}, ErrChanged
 	}

@@ -224,19 +224,24 @@ func BenchmarkMembers(b *testing.B) {
 	}
 }
 
-func TestASlipInTheMembersFileEndsNoGrant(t *testing.T) {
-	const bob = `{"id": "18", "identifiers": ["subject-id:bob@uni.example"]}`
+func TestNoSlipThatRefusesALoginEndsAToken(t *testing.T) {
+	const ada = `"id": "17", "identifiers": ["subject-id:ada@uni.example"]`
+	const bob = `"id": "18", "identifiers": ["subject-id:bob@uni.example"]`
+	const mended = `[{` + ada + `}, {` + bob + `}]`
 	for name, slip := range map[string]string{
-		"a stray ] before her entry": "[" + bob + "],\n" + adaMember + "]",
-		"her id in a new entry":      "[" + adaMember + `, {"id": "17", "identifiers": ["subject-id:cy@uni.example"]}]`,
+		"Bob has her id":             `[{` + ada + `}, {"id": "17", "identifiers": ["subject-id:bob@uni.example"]}]`,
+		"she has Bob's id":           `[{"id": "18", "identifiers": ["subject-id:ada@uni.example"]}, {` + bob + `}]`,
+		"her entry runs into Bob's":  `[{` + ada + `, ` + bob + `}]`,
+		"Bob's entry runs into hers": `[{` + bob + `, ` + ada + `}]`,
+		"her entry follows the list": `[{` + bob + `}], {` + ada + `}]`,
 	} {
 		t.Run(name, func(t *testing.T) {
-			r := newRig(t)
-			got := r.tokens(r.authorize(r.browser(""), r.uni, params{"scope": {"openid offline_access"}}))
-			r.write("members.json", slip)
+			r := newRig(t, withMembers(mended))
+			got := r.tokens(r.authorize(r.browser(""), r.uni, nil))
+			r.write("members.json", slip+"\n\n")
 			assert.Equal(t, http.StatusServiceUnavailable, r.userinfo(got.AccessToken).status)
-			r.write("members.json", "["+adaMember+"]")
-			assert.Equal(t, http.StatusOK, r.refresh(got).status, "once the file is mended")
+			r.write("members.json", mended)
+			assert.Equal(t, http.StatusOK, r.userinfo(got.AccessToken).status)
 		})
 	}
 }
