@@ -380,3 +380,26 @@ func TestAPassiveRequestHasTheLimitOnItsLengthToo(t *testing.T) {
 	answer := r.open(b, http.MethodGet, "/authorize?"+asked.Encode(), nil).redirected()
 	assert.Equal(t, "invalid_request", outcome(answer))
 }
+
+// PHP writes an empty object as [].
+func TestWhatIsIgnoredInTheClaimsRefusesNoLogin(t *testing.T) {
+	r := newRig(t)
+	b := r.fed.NewBrowser()
+	for _, asked := range []string{`{"userinfo": [], "id_token": {"email": null}}`, `{"userinfo": {"sub": []}}`} {
+		assert.Equal(t, "code", outcome(r.authorize(b, params{"claims": {asked}})), asked)
+	}
+}
+
+func TestARegisteredAddressGoesOutAsAValidURL(t *testing.T) {
+	r := newRig(t)
+	b := r.fed.NewBrowser()
+	r.logIn(b, nil)
+	for _, rest := range []string{"/rückruf", "/my wiki/callback", "/callback?page=Spezial:Rückruf"} {
+		uri := r.site + rest
+		r.editClient("wiki", func(c *openid.Client) { c.RedirectURIs = []string{uri} })
+		asked := r.request(params{"redirect_uri": {uri}})
+		location := r.open(b, http.MethodGet, "/authorize?"+asked.Encode(), nil).header.Get("Location")
+		require.Contains(t, location, "code=")
+		assert.Regexp(t, `^[!-~]+$`, location[:len(uri)])
+	}
+}

@@ -5,6 +5,7 @@ import (
 	"errors"
 	"fmt"
 	"net/http"
+	"strings"
 
 	"github.com/affilmap/affilmap/samlmap/sso"
 )
@@ -19,6 +20,7 @@ type logoutRequest struct {
 	client    Client
 	sessionID string // the sid of the id_token_hint
 	browser   string // in which that was issued
+	person    string // to whom, as in Grant.Person
 	returnTo  string // with the state
 }
 
@@ -69,6 +71,7 @@ func (c *call) readLogoutRequest(form params) (logoutRequest, error) {
 		clientID = hint.AuthorizedParty
 		req.sessionID = hint.SessionID
 		req.browser = c.findBrowser(hint.SessionID, hint.Subject, clientID)
+		req.person, _, _ = strings.Cut(hint.Subject, "@")
 	}
 	if clientID == "" && !form.has("post_logout_redirect_uri") {
 		return logoutRequest{}, nil
@@ -124,8 +127,9 @@ func (req logoutRequest) namesSession(session sso.Session, subject string) bool 
 func (c *call) logOut(req logoutRequest, fault error) {
 	err := c.proxy.Logout(c.w, c.r)
 	// A browser that has been closed since the hint has lost our cookies, and may have kept the client's.
+	// Whoever has the hint can do this, so it must not reach that browser's next user.
 	if req.browser != "" {
-		err = errors.Join(err, c.cfg.Store.EndBrowser(context.WithoutCancel(c.context()), req.browser))
+		err = errors.Join(err, c.cfg.Store.EndOwn(context.WithoutCancel(c.context()), req.browser, req.person))
 	}
 	if err != nil {
 		c.report(ActionLogout, fmt.Errorf("logging out: %w", err))

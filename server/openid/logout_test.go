@@ -247,3 +247,20 @@ func TestALogoutThatIsTriedAgainAfterAnOutageEndsTheTokens(t *testing.T) {
 	require.Contains(t, r.confirm(b, r.endSession(b, nil)).text, "You are logged out")
 	r.assertEnded(got)
 }
+
+// A request that no browser has made passes the check of its origin.
+func TestAnOldHintEndsNoTokenOfTheBrowsersNextUser(t *testing.T) {
+	r := newRig(t)
+	b := r.fed.NewBrowser()
+	ada := r.logIn(b, nil)
+	r.fed.Advance(time.Hour) // her ID token has expired
+	withoutBrowser := params{"id_token_hint": {ada.ID}, "confirm": {""}}
+
+	bob := r.exchange(r.authorizeAs(b, user("bob"), params{"prompt": {"login"}}), nil).tokens()
+	r.post("/end_session", withoutBrowser)
+	assert.Equal(t, "200", r.userinfo(bob.Access).String(), "Bob has clicked nothing")
+
+	bob = r.exchange(r.authorizeAs(b, user("bob"), nil), nil).tokens()
+	r.post("/end_session", withoutBrowser)
+	assert.Equal(t, "200", r.userinfo(bob.Access).String(), "the same hint works again")
+}

@@ -139,8 +139,21 @@ func (c *call) redirect(address string) {
 	if c.r.Method == http.MethodPost {
 		status = http.StatusSeeOther // RFC 9700 §4.12: the form must not be posted on
 	}
-	c.w.Header().Set("Location", address)
+	c.w.Header().Set("Location", escapeForHeader(address))
 	c.w.WriteHeader(status)
+}
+
+// escapeForHeader escapes what a registered address may have and a URL may not, such as a space.
+func escapeForHeader(address string) string {
+	var escaped strings.Builder
+	for _, b := range []byte(address) {
+		if b <= ' ' || b > '~' {
+			fmt.Fprintf(&escaped, "%%%02X", b)
+		} else {
+			escaped.WriteByte(b)
+		}
+	}
+	return escaped.String()
 }
 
 // showError ends an authorization request with a page.

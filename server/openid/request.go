@@ -158,13 +158,27 @@ func (req *request) readPrompt(prompts []string) error {
 // claimsParam is the part of OpenID Connect Core §5.5 that binds a provider. Which
 // claims go out is up to the scopes and the policy.
 type claimsParam struct {
-	IDToken struct {
-		Context claimRequest `json:"acr"`
-		Subject claimRequest `json:"sub"`
-	} `json:"id_token"`
-	UserInfo struct {
-		Subject claimRequest `json:"sub"`
-	} `json:"userinfo"`
+	IDToken  lenient[tokenClaims]    `json:"id_token"`
+	UserInfo lenient[userInfoClaims] `json:"userinfo"`
+}
+
+type tokenClaims struct {
+	Context lenient[claimRequest] `json:"acr"`
+	Subject lenient[claimRequest] `json:"sub"`
+}
+
+type userInfoClaims struct {
+	Subject lenient[claimRequest] `json:"sub"`
+}
+
+// A lenient object may also be [], which is how PHP writes an empty one.
+type lenient[T any] struct{ object T }
+
+func (l *lenient[T]) UnmarshalJSON(text []byte) error {
+	if string(text) == "[]" {
+		return nil
+	}
+	return json.Unmarshal(text, &l.object)
 }
 
 type claimRequest struct {
@@ -188,14 +202,15 @@ func (req *request) readClaims(form params) error {
 	if err := json.Unmarshal([]byte(form.get("claims")), &asked); err != nil {
 		return invalidRequest("the claims parameter is not a JSON object of claims").WithParent(err)
 	}
+	inToken := asked.IDToken.object
 	// §5.5.1: no token for another user than the one that is named.
-	for _, subject := range []claimRequest{asked.IDToken.Subject, asked.UserInfo.Subject} {
+	for _, subject := range []claimRequest{inToken.Subject.object, asked.UserInfo.object.Subject.object} {
 		if named := subject.listValues(); len(named) > 0 {
 			req.subjects = append(req.subjects, named)
 		}
 	}
 	// §5.5.1.1: an essential acr that cannot be met is a failed authentication.
-	acr := asked.IDToken.Context
+	acr := inToken.Context.object
 	if !acr.Essential {
 		return nil
 	}

@@ -47,6 +47,8 @@ type Store interface {
 	EndBrowser(ctx context.Context, browser string) error
 	// EndOthers is EndBrowser, but leaves the grants of that Person.
 	EndOthers(ctx context.Context, browser, person string) error
+	// EndOwn is EndBrowser, but removes only the grants of that Person.
+	EndOwn(ctx context.Context, browser, person string) error
 	// HasBrowser reports whether EndBrowser would remove a grant. It may count one that has expired.
 	HasBrowser(ctx context.Context, browser string) (bool, error)
 }

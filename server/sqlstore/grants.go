@@ -74,6 +74,16 @@ func (g grants) EndOthers(ctx context.Context, browser, person string) error {
 	})
 }
 
+const deleteOwn = `DELETE FROM records WHERE id IN (SELECT id FROM record_owners AS here WHERE owner = $1
+	AND EXISTS (SELECT 1 FROM record_owners WHERE id = here.id AND owner = $2))`
+
+func (g grants) EndOwn(ctx context.Context, browser, person string) error {
+	return g.db.run(ctx, func(ctx context.Context, t table) error {
+		_, err := t.exec(ctx, deleteOwn, t.id(keyOf(byBrowser, browser)), t.id(personKey(person)))
+		return err
+	})
+}
+
 const ownsAny = `SELECT EXISTS (SELECT 1 FROM record_owners WHERE owner = $1)`
 
 func (g grants) HasBrowser(ctx context.Context, browser string) (has bool, err error) {

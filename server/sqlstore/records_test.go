@@ -143,6 +143,25 @@ func TestGrants(t *testing.T) {
 	})
 }
 
+func TestEndOwnEndsOnePersonsGrantsInOneBrowser(t *testing.T) {
+	each(t, func(r *rig) {
+		store := r.OpenID()
+		for _, grant := range []openid.Grant{
+			{ID: "a", Person: "ada", Browser: "one"},
+			{ID: "b", Person: "bob", Browser: "one"},
+			{ID: "c", Person: "ada", Browser: "two"},
+			{ID: "d", Person: "ada"},
+		} {
+			grant.Data = []byte(grant.ID)
+			grant.Expires = time.Date(9000, 1, 1, 0, 0, 0, 0, time.UTC)
+			require.NoError(r, store.Add(r.Context(), grant))
+		}
+		require.NoError(r, store.EndOwn(r.Context(), "", "ada"))
+		require.NoError(r, store.EndOwn(r.Context(), "one", "ada"))
+		assert.Equal(r, "bcd", r.grants("a", "b", "c", "d"))
+	})
+}
+
 func TestRevokeEndsAllOfOnePerson(t *testing.T) {
 	each(t, func(r *rig) {
 		r.logIn("a", "subject-id:ada@uni.example", "eppn:a@uni.example")
