@@ -123,6 +123,13 @@ func headerOf(req request) http.Header {
 // send makes one request, and follows no redirect.
 func (b *browser) send(req request) *reply { return b.sendAtOnce(req)[0] }
 
+// withCookies sends a request to a handler that stands in for the proxy's whole site.
+func (b *browser) withCookies(req request, handler http.HandlerFunc) *reply {
+	b.world.sites["proxy.example"] = handler
+	defer delete(b.world.sites, "proxy.example")
+	return b.send(req)
+}
+
 // sendAtOnce makes all the requests before the browser has seen any answer.
 func (b *browser) sendAtOnce(requests ...request) (replies []*reply) {
 	var built []*http.Request

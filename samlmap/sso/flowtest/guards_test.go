@@ -88,7 +88,7 @@ func TestADetourChecksTheTrustAgain(t *testing.T) {
 				terms := b.logIn(ask(wish{}), uni, ada)
 				distrust(w)
 
-				recorded := b.stolen().serve(w.replicas[0].Continue, terms.press())
+				recorded := b.stolen().withCookies(terms.press(), w.replicas[0].Continue)
 				assert.Equal(t, onPage, recorded.place, "Continue alone: %s", recorded)
 				got := b.open(terms.press())
 				assert.Equal(t, onPage, got.place, got)
@@ -96,13 +96,6 @@ func TestADetourChecksTheTrustAgain(t *testing.T) {
 			})
 		})
 	}
-}
-
-// serve sends a request to a handler that stands in for the proxy's whole site.
-func (b *browser) serve(handler http.HandlerFunc, req request) *reply {
-	b.world.sites["proxy.example"] = handler
-	defer delete(b.world.sites, "proxy.example")
-	return b.send(req)
 }
 
 func TestAVisitorsWindowsAge(t *testing.T) {

@@ -49,6 +49,14 @@ func (h *host) listen(opts *sso.Options, heard *calls) {
 	}
 }
 
+// listen restarts the replicas, and returns what they tell the host from then on.
+func (w *world) listen() *calls {
+	heard := &calls{}
+	w.host.listen(&w.opts, heard)
+	w.restart()
+	return heard
+}
+
 func newHost() *host {
 	return &host{
 		banned: map[string]bool{}, left: map[string]bool{}, newTerms: map[string]bool{},

@@ -46,9 +46,7 @@ func TestAForcedPageTakesTheLoginThatCameDuringItsDetour(t *testing.T) {
 
 func TestTheRecordOfARefusalNamesTheLoginThatWasJudged(t *testing.T) {
 	eachAsker(t, func(t *testing.T, w *world, ask func(wish) request) {
-		var heard calls
-		w.host.listen(&w.opts, &heard)
-		w.restart()
+		heard := w.listen()
 		require.Equal(t, "NoAuthnContext", w.newBrowser().logIn(ask(wish{Class: mfa}), uni, ada).code)
 
 		require.Len(t, heard.answers, 1)
@@ -97,9 +95,7 @@ func TestAFailedLogoutOffersAnotherButAFailedLoginDoesNot(t *testing.T) {
 
 func TestTheRecordOfAGrantHasItsDecisions(t *testing.T) {
 	eachAsker(t, func(t *testing.T, w *world, ask func(wish) request) {
-		var heard calls
-		w.host.listen(&w.opts, &heard)
-		w.restart()
+		heard := w.listen()
 		w.newBrowser().enter(ask(wish{}), lab, ada)
 
 		require.Len(t, heard.answers, 1)
@@ -109,9 +105,7 @@ func TestTheRecordOfAGrantHasItsDecisions(t *testing.T) {
 
 func TestASecondLoginIsHeldAgainstItsDemand(t *testing.T) {
 	w := newWorld(t, inCookies)
-	var heard calls
-	w.host.listen(&w.opts, &heard)
-	w.restart()
+	heard := w.listen()
 	b := w.newBrowser()
 	b.enter(w.authnRequest(wiki, wish{}), uni, adaWithMFA)
 	started := b.withCookies(get(proxyURL), func(rw http.ResponseWriter, r *http.Request) {

@@ -36,10 +36,10 @@ func TestASecondTryEndsWhatAFailedLogoutHasLeft(t *testing.T) {
 	b.enter(w.authnRequest(wiki, wish{}), uni, ada)
 	name := b.session().Browser()
 	for range 3 {
-		assert.Equal(t, http.StatusServiceUnavailable, b.open(b.open(get(proxyURL+"/logout")).press()).status)
+		assert.Equal(t, http.StatusServiceUnavailable, b.open(b.pressLogout()).status)
 	}
 	hook.fault = nil
-	assert.Equal(t, http.StatusOK, b.open(b.open(get(proxyURL+"/logout")).press()).status)
+	assert.Equal(t, http.StatusOK, b.open(b.pressLogout()).status)
 	assert.Contains(t, hook.ended, name)
 }
 

@@ -48,11 +48,7 @@ func TestAnOutageAtTheEndOfADetourSavesNoSession(t *testing.T) {
 	} {
 		t.Run(name, func(t *testing.T) {
 			w := newWorld(t, inCookies)
-			logouts := 0
-			w.opts.OnLogout = func(context.Context, string) error {
-				logouts++
-				return nil
-			}
+			hook := w.hookLogouts()
 			w.opts.ReplayCache = cacheDownForDetours{}
 			w.sayAfterDetour(test.verdict)
 			b := w.newBrowser()
@@ -65,7 +61,7 @@ func TestAnOutageAtTheEndOfADetourSavesNoSession(t *testing.T) {
 			assert.Equal(t, http.StatusServiceUnavailable, got.status, got)
 			_, err := w.replicas[0].Sessions.Get(b.build(get(proxyURL)))
 			assert.Equal(t, test.wantSession, err == nil, err)
-			assert.Equal(t, test.wantLogouts, logouts)
+			assert.Len(t, hook.ended, test.wantLogouts)
 		})
 	}
 }
@@ -82,12 +78,12 @@ func TestAPageGetsItsUserBackAtTheVeryAddress(t *testing.T) {
 				}
 			}
 			b := w.newBrowser()
-			away := b.serve(page, get(proxyURL+address))
+			away := b.withCookies(get(proxyURL+address), page)
 			home := b.goHome(b.open(get(away.location.String())), uni)
 			back := b.send(w.authenticate(home, &login{person: "ada"}))
 
 			assert.Equal(t, proxyURL+address, back.header.Get("Location"))
-			assert.Equal(t, granted, b.serve(page, get(proxyURL+address)).place)
+			assert.Equal(t, granted, b.withCookies(get(proxyURL+address), page).place)
 		})
 	}
 }

@@ -4,7 +4,6 @@ import (
 	"context"
 	"errors"
 	"net/http"
-	"net/http/httptest"
 	"testing"
 	"time"
 
@@ -55,16 +54,6 @@ func TestAnIndexDoesNotLinkTwoSessions(t *testing.T) {
 			assert.NotEqual(t, first.index(), b.enter(w.authnRequest(wiki, wish{}), uni, ada).index())
 		})
 	}
-}
-
-// withCookies calls a piece of the proxy as a host's own handler would.
-func (b *browser) withCookies(req request, handle func(http.ResponseWriter, *http.Request)) *reply {
-	r, recorded := b.build(req), httptest.NewRecorder()
-	handle(recorded, r)
-	for _, line := range recorded.Header().Values("Set-Cookie") {
-		b.keep(r.Host, must(http.ParseSetCookie(line)))
-	}
-	return b.world.read(r.URL, recorded)
 }
 
 func TestASessionThatTheHostMakesKeepsTheBrowsersID(t *testing.T) {
@@ -181,9 +170,7 @@ func TestAnothersLoginInAnOutageEndsWhatTheSessionHasIssued(t *testing.T) {
 	for name, away := range map[string]time.Duration{"it cannot be kept": 0, "it is late": 31 * time.Minute} {
 		t.Run(name, func(t *testing.T) {
 			w := newWorld(t, inStore)
-			var heard calls
-			w.host.listen(&w.opts, &heard)
-			w.restart()
+			heard := w.listen()
 			b := w.newBrowser()
 			b.enter(w.authnRequest(wiki, wish{}), uni, ada)
 			hers := b.session().Browser()
