@@ -29,11 +29,10 @@ func (p *Proxy) serveACS(w http.ResponseWriter, r *http.Request) {
 	if err == nil {
 		l.browser.NoteFinished(trip.Index)
 	}
-	isUsedUp := err == nil || errors.Is(err, errFromIdP)
-	if isUsedUp && trip.Stage == pending.Trip {
+	if usesTripUp(err) && trip.Stage == pending.Trip {
 		l.browser.Adopt(trip.Index)
 	}
-	if isUsedUp {
+	if usesTripUp(err) {
 		l.browser.NoteFinished(trip.Index, sumResponse(r))
 	}
 	l.arrive(trip, arrived, err)
@@ -75,11 +74,12 @@ func (l *login) arriveWithoutTrip(err error) {
 // isAnothersLogin takes a new response for a trip that has finished.
 func (l *login) isAnothersLogin() bool {
 	text, _ := inbound.Decode(l.r.PostForm.Get("SAMLResponse")) // what is damaged answers no request
+	text = inbound.Relabel(text)
 	// The user has given up, perhaps at another IdP.
-	if code := inbound.Status(inbound.Relabel(text)).TopLevel; code != "" && code != saml.StatusSuccess {
+	if code := inbound.Status(text).TopLevel; code != "" && code != saml.StatusSuccess {
 		return false
 	}
-	again := pending.Attempt{RequestID: message.Peek(inbound.Relabel(text)).InResponseTo, IdP: l.session.Login.Issuer()}
+	again := pending.Attempt{RequestID: message.Peek(text).InResponseTo, IdP: l.session.Login.Issuer()}
 	// Someone has gone back to the IdP, or has found a tab that was left there.
 	arrived, _, err := l.Home.verify(l.r, pending.Record{Attempt: again}, l.browser.ID)
 	return err != nil || arrived.identityID() != l.session.identityID()

@@ -100,10 +100,13 @@ func (h *Home) acceptLogin(ctx context.Context, session Session) error {
 	return nil
 }
 
-// endTrip takes the error of verify. After any but the IdP's own the trip stays,
+// usesTripUp takes the error of verify. After any but the IdP's own the trip stays,
 // for another tab, another IdP or a retry.
+func usesTripUp(err error) bool { return err == nil || errors.Is(err, errFromIdP) }
+
+// endTrip takes the error of verify.
 func (h *Home) endTrip(w http.ResponseWriter, r *http.Request, trip pending.Record, err error) {
-	if err == nil || errors.Is(err, errFromIdP) {
+	if usesTripUp(err) {
 		h.records.Delete(w, r, trip.Index)
 	}
 	usersChoice := !trip.Fixed && trip.Stage == pending.Trip

@@ -151,13 +151,14 @@ func (l *login) judgeClaim(c claim) flow.Event {
 		}
 	}
 	// After a logout, services still name the browser as it was, and that logout may have failed.
-	followsLogout := l.browser.Force || slices.Contains(l.afar, l.browser.Previous.Name())
+	namesPrevious := slices.Contains(l.afar, l.browser.Previous.Name())
+	followsLogout := l.browser.Force || namesPrevious
 	switch {
 	case l.afar != nil && l.hasNoCookies():
 		return flow.DistantLogout
 	case l.afar != nil && l.standing == flow.None && followsLogout:
 		return flow.DistantLogout
-	case slices.Contains(l.afar, l.browser.Previous.Name()):
+	case namesPrevious:
 		return flow.UnknownLogout
 	case l.afar != nil:
 		return flow.ForeignLogout

@@ -95,7 +95,8 @@ type Options struct {
 	// OnLogout is called with [Session.Browser] at every logout, with or without
 	// cookies, after [ErrSessionOver], and when a failed login that may be another
 	// person's ends the session. End what you have issued on that browser's sessions,
-	// such as tokens. The session has gone by then, whatever the error.
+	// such as tokens. The session has gone by then, whatever the error. The same
+	// browser may be named more than once.
 	OnLogout func(ctx context.Context, browser string) error
 	// ReplayCache must be shared between replicas. Default: one in memory.
 	ReplayCache saml.AssertionReplayCache

@@ -20,7 +20,7 @@ import (
 // If Get fails, a [Proxy] sends the user to log in anew. To stop logins with a
 // page instead, return an [*Error].
 //
-// It also gets one small entry for each logout that comes without cookies. So that
+// It also gets one small entry for each browser that a logout names without its cookies. So that
 // such a logout counts, each use of a session costs a second Get.
 type Store interface {
 	// Put keeps data under a new ID, at least until it expires.

@@ -40,9 +40,12 @@ func NewCookies(jar cookie.Jar, secrets [][]byte, site string, now func() time.T
 	return Cookies{jar: jar, now: now, records: records, pauses: pauses}, err
 }
 
+// slotEnd follows the slot with which an index may start.
+const slotEnd = "_"
+
 // cookieName is the whole index, or the slot that it starts with.
 func cookieName(index string) string {
-	name, _, _ := strings.Cut(index, "_")
+	name, _, _ := strings.Cut(index, slotEnd)
 	return cookie.TripName + name
 }
 
@@ -146,7 +149,7 @@ func (c Cookies) TakeSlot(w http.ResponseWriter, r *http.Request, page demand.Pa
 	}
 	service := sha256.Sum256([]byte(page.Service))
 	for n := 0; ; n++ {
-		index := fmt.Sprintf("%x%d_", service[:3], n)
+		index := fmt.Sprintf("%x%d%s", service[:3], n, slotEnd)
 		taken := func(c cookie.Cookie) bool { return c.Name == cookieName(index) }
 		if !slices.ContainsFunc(held, taken) {
 			return index
@@ -159,7 +162,7 @@ func (c Cookies) findNewestLike(page demand.Page, held []cookie.Cookie) (name st
 	for _, candidate := range slices.Backward(held) {
 		record, _ := c.records.Open(candidate.Value, "") // the zero Record is no page's
 		// One that has no slot is the user's own.
-		if record.Page == nil || !strings.Contains(record.Index, "_") {
+		if record.Page == nil || !strings.Contains(record.Index, slotEnd) {
 			continue
 		}
 		if record.Page.Address == page.Address {
