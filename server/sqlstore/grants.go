@@ -64,22 +64,24 @@ func (g grants) EndBrowser(ctx context.Context, browser string) error {
 	})
 }
 
-const deleteOthers = `DELETE FROM records WHERE id IN (SELECT id FROM record_owners AS here WHERE owner = $1
-	AND NOT EXISTS (SELECT 1 FROM record_owners WHERE id = here.id AND owner = $2))`
+const (
+	deleteOthers = `DELETE FROM records WHERE id IN (SELECT id FROM record_owners AS here WHERE owner = $1
+		AND NOT EXISTS (SELECT 1 FROM record_owners WHERE id = here.id AND owner = $2))`
+	deleteOwn = `DELETE FROM records WHERE id IN (SELECT id FROM record_owners AS here WHERE owner = $1
+		AND EXISTS (SELECT 1 FROM record_owners WHERE id = here.id AND owner = $2))`
+)
 
 func (g grants) EndOthers(ctx context.Context, browser, person string) error {
-	return g.db.run(ctx, func(ctx context.Context, t table) error {
-		_, err := t.exec(ctx, deleteOthers, t.id(keyOf(byBrowser, browser)), t.id(personKey(person)))
-		return err
-	})
+	return g.endInBrowser(ctx, deleteOthers, browser, person)
 }
 
-const deleteOwn = `DELETE FROM records WHERE id IN (SELECT id FROM record_owners AS here WHERE owner = $1
-	AND EXISTS (SELECT 1 FROM record_owners WHERE id = here.id AND owner = $2))`
-
 func (g grants) EndOwn(ctx context.Context, browser, person string) error {
+	return g.endInBrowser(ctx, deleteOwn, browser, person)
+}
+
+func (g grants) endInBrowser(ctx context.Context, query, browser, person string) error {
 	return g.db.run(ctx, func(ctx context.Context, t table) error {
-		_, err := t.exec(ctx, deleteOwn, t.id(keyOf(byBrowser, browser)), t.id(personKey(person)))
+		_, err := t.exec(ctx, query, t.id(keyOf(byBrowser, browser)), t.id(personKey(person)))
 		return err
 	})
 }

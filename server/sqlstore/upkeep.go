@@ -22,9 +22,9 @@ func (db *DB) Check(ctx context.Context) error {
 const sweepBatch = `DELETE FROM records
 	WHERE id IN (SELECT id FROM records WHERE expires < $1 ORDER BY expires LIMIT 500) AND expires < $1`
 
-// Sweep removes what has expired now, and counts it. It works in batches, between which
-// logins have their turn. A DB sweeps by itself, and never returns what has expired.
-func (db *DB) Sweep(ctx context.Context) (removed int64, err error) {
+// sweep removes what has expired now, and counts it. It works in batches, between which
+// logins have their turn. What has expired is never returned, swept or not.
+func (db *DB) sweep(ctx context.Context) (removed int64, err error) {
 	for ctx.Err() == nil {
 		var rows int64
 		began := time.Now()
@@ -51,7 +51,7 @@ func (db *DB) sweepEveryMinute(ctx context.Context) {
 			return
 		case <-ticker.C:
 		}
-		if _, err := db.Sweep(ctx); err != nil && ctx.Err() == nil {
+		if _, err := db.sweep(ctx); err != nil && ctx.Err() == nil {
 			db.logger.WarnContext(ctx, "expired rows stay for now", "error", err)
 		}
 	}
