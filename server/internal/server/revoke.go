@@ -55,9 +55,8 @@ func Revoke(ctx context.Context, s Settings, user string) (ended int64, err erro
 // revokeWithoutMembers ends the sessions that have an identifier, and the grants of whoever
 // has used it. It always returns an error, since only the members file can say who else they are.
 func (o *operator) revokeWithoutMembers(ctx context.Context, text string) (ended int64, err error) {
-	// This directory takes everyone for a guest, so it must only be read.
-	nobody, _ := people.NewRegistry() // an empty list has no mistake
-	if err := o.useRegistry(nobody); err != nil {
+	// Without a registry everyone is a guest, so this directory must only be read.
+	if err := o.useRegistry(nil); err != nil {
 		return 0, err
 	}
 	named, err := o.findByIdentifier(ctx, text)
@@ -101,11 +100,15 @@ func (o *operator) revokePerson(ctx context.Context, userID string, given []iden
 // it may be another's.
 func (o *operator) dropSharedEPPNs(ctx context.Context, all []identifier.ID) (own []identifier.ID, err error) {
 	for _, id := range all {
+		if id.Kind() != identifier.EPPN {
+			own = append(own, id)
+			continue
+		}
 		holders, err := o.directory.Lookup(ctx, id)
 		if err != nil {
 			return nil, err
 		}
-		if id.Kind() != identifier.EPPN || len(holders) <= 1 {
+		if len(holders) <= 1 {
 			own = append(own, id)
 		}
 	}
