@@ -162,6 +162,10 @@ func (l *login) judgeClaim(c claim) flow.Event {
 		return flow.UnknownLogout
 	case l.afar != nil:
 		return flow.ForeignLogout
+	case l.standing == flow.None && c.nameID != "" && l.browser.Previous != "":
+		// The last logout has dropped the notes of NameIDs, and may have failed.
+		l.afar = append(l.afar, l.browser.Previous.Name())
+		return flow.DistantLogout
 	case l.hasNoCookies() && l.isFramed():
 		// There may well be a session, which we cannot find.
 		return flow.ForeignLogout

@@ -125,6 +125,7 @@ func (l *login) renewBrowser() error {
 	// Without a session, this may be another try after the last logout has failed.
 	if l.standing == flow.None {
 		if err := l.site.reportLogout(l.r.Context(), l.browser.Previous.Name()); err != nil {
+			l.browser.Force = true
 			return err // the browser keeps that ID for the next try
 		}
 	}

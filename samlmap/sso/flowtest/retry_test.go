@@ -5,6 +5,7 @@ import (
 	"errors"
 	"net/http"
 	"testing"
+	"time"
 
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
@@ -117,4 +118,35 @@ func TestAFailedLogoutStillGivesASessionsBrowserANewID(t *testing.T) {
 	b.enter(w.authnRequest(wiki, wish{}), uni, bob)
 	assert.Equal(t, "UnknownPrincipal", b.open(w.logoutOf(atWiki)).code, "Ada's index is from before the last logout")
 	assert.True(t, b.hasSession(), "it ends Bob's session")
+}
+
+func TestAFailedLogoutAfterTheSessionHasExpiredStillForcesTheNextLogin(t *testing.T) {
+	eachKeeping(t, func(t *testing.T, w *world) {
+		hook := w.hookLogouts()
+		b := w.newBrowser()
+		b.enter(w.authnRequest(wiki, wish{}), uni, bob)
+		require.Equal(t, http.StatusOK, b.open(b.pressLogout()).status)
+		atWiki := b.enter(w.authnRequest(wiki, wish{}), uni, ada)
+		w.wait(9 * time.Hour)
+
+		hook.fault = errors.New("the database is down")
+		require.Equal(t, "Responder", b.open(w.logoutOf(atWiki)).code)
+		hook.fault = nil
+		assert.True(t, b.nextLoginIsForced(), "the IdP lets the next person in as Ada")
+	})
+}
+
+func TestASecondTryByAPersistentNameIDEndsWhatAFailedLogoutHasLeft(t *testing.T) {
+	eachKeeping(t, func(t *testing.T, w *world) {
+		hook := w.hookLogouts()
+		b := w.newBrowser()
+		hers := b.enter(w.authnRequest(forum, wish{}), uni, ada).nameID()
+		name := b.session().Browser()
+		hook.fault = errors.New("the database is down")
+		require.Equal(t, "Responder", b.open(w.logoutRequest(forum, hers)).code)
+		hook.fault = nil
+
+		require.Equal(t, "Success", b.open(w.logoutRequest(forum, hers)).code)
+		assert.Contains(t, hook.ended, name, "the service has its Success, and the tokens live on")
+	})
 }
