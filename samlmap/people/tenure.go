@@ -125,7 +125,7 @@ func (v *view) resume(a arrival) (session, error) {
 	p := found.person
 	// A faulty entry does not show that the login is another's now.
 	if p != nil && p.member != nil && p.member.Ambiguous {
-		return session{}, p.checkStanding()
+		return session{}, ErrAmbiguous
 	}
 	if p == nil || !v.continues(t, p) {
 		return session{}, ErrChanged

@@ -234,6 +234,8 @@ func TestNoSlipThatRefusesALoginEndsAToken(t *testing.T) {
 		"her entry runs into Bob's":  `[{` + ada + `, ` + bob + `}]`,
 		"Bob's entry runs into hers": `[{` + bob + `, ` + ada + `}]`,
 		"her entry follows the list": `[{` + bob + `}], {` + ada + `}]`,
+		"into a suspended Bob's":     `[{` + ada + `, ` + bob + `, "suspended": true}]`,
+		"a suspended Bob's into it":  `[{` + bob + `, "suspended": true, ` + ada + `}]`,
 	} {
 		t.Run(name, func(t *testing.T) {
 			r := newRig(t, withMembers(mended))
