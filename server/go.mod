@@ -3,7 +3,7 @@ module github.com/affilmap/affilmap/server
 go 1.26.0
 
 require (
-	github.com/affilmap/affilmap v0.0.0-20261224132525-714d6fd4139c
+	github.com/affilmap/affilmap v0.0.0-20261224140141-9204e069e52f
 	github.com/coreos/go-oidc/v3 v3.22.0
 	github.com/crewjam/saml v0.6.3
 	github.com/go-jose/go-jose/v4 v4.1.9
